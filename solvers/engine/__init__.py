@@ -1,0 +1,1 @@
+"""One mixed-integer program in, one outcome out, through OR-Tools MathOpt."""

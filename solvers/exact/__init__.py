@@ -1,0 +1,1 @@
+"""Methods that prove how close to the optimum they are."""

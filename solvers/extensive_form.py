@@ -1,0 +1,35 @@
+"""A problem written out as one program: `x`, then a copy of `y` for each scenario."""
+
+import numpy as np
+from scipy import sparse
+
+from stochzoo.solvers.arrays import entry_rows
+from stochzoo.solvers.engine.program import Program
+from stochzoo.solvers.problem import Problem, random_data, sign
+
+
+def extensive_form(problem: Problem, *, relax_recourse: bool = False) -> Program:
+    first, second, data = problem.first, problem.second, random_data(problem)
+    values, count = problem.scenarios.values, len(problem.scenarios)
+    row_start = len(first.rows) + len(second.rows) * np.arange(count)[:, None]
+    column_start = len(first.variables) + len(second.variables) * np.arange(count)[:, None]
+    technology, recourse = data.technology, data.recourse
+    entries = _joined(first.matrix.data, technology.entries.at(values), recourse.entries.at(values))
+    rows = _joined(entry_rows(first.matrix), row_start + technology.row, row_start + recourse.row)
+    columns = _joined(first.matrix.indices, np.tile(technology.column, count), column_start + recourse.column)
+    shape = (len(first.rows) + count * len(second.rows), len(first.variables) + count * len(second.variables))
+    weighted_cost = problem.scenarios.probability[:, None] * data.cost.at(values)
+    return Program(
+        cost=sign(problem.sense) * _joined(first.cost, weighted_cost),
+        lower=_joined(first.lower, data.lower.at(values)),
+        upper=_joined(first.upper, data.upper.at(values)),
+        integer=_joined(first.integer, np.tile(second.integer & (not relax_recourse), count)),
+        matrix=sparse.csr_array((entries, (rows, columns)), shape=shape),
+        row_lower=_joined(first.row_lower, data.row_lower.at(values)),
+        row_upper=_joined(first.row_upper, data.row_upper.at(values)),
+        offset=sign(problem.sense) * problem.offset,
+    )
+
+
+def _joined(*parts: np.ndarray) -> np.ndarray:
+    return np.concatenate([part.ravel() for part in parts])

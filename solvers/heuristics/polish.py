@@ -1,0 +1,70 @@
+"""The `polished` method: the relaxed decision, improved against the true recourse."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+
+from stochzoo.solvers.arrays import Floats
+from stochzoo.solvers.decision import to_names, to_vector, violation
+from stochzoo.solvers.evaluation import Evaluator
+from stochzoo.solvers.heuristics.relaxed import relaxed
+from stochzoo.solvers.options import Clock, Options
+from stochzoo.solvers.problem import Problem
+from stochzoo.solvers.solution import Solution
+
+# Steps are these multiples of a power of two near 0.5% of the continuous variables' total. A power of two
+# keeps whole numbers whole, and where the data are whole numbers the best decisions usually are too.
+_STEPS = (8, 4, 2, 1)
+_FINEST = 0.005
+# Moves between two variables grow with the square of their number, so only the largest few take part.
+_MOST_PAIRED = 12
+
+
+def polished(problem: Problem, options: Options) -> Solution:
+    """Keeps the relaxation's bound. Without a compiled oracle, each move costs a solve of every scenario."""
+    clock = Clock(options.time_limit)
+    solution = relaxed(problem, options)
+    if solution.x is None or solution.status == "optimal":
+        return solution
+    return replace(solution, x=polish(Evaluator(problem, options.workers), solution.x, clock))
+
+
+def polish(evaluator: Evaluator, start: Mapping[str, float], clock: Clock) -> dict[str, float]:
+    """Pattern search over the continuous variables that are in use. The result is never worse than `start`."""
+    first = evaluator.problem.first
+    best = to_vector(first, start)
+    free = np.flatnonzero(~first.integer & (best != 0))
+    if len(free) == 0:
+        return dict(start)
+    known: dict[bytes, float] = {}
+
+    def cost(x: Floats) -> float:
+        key = x.tobytes()
+        if key not in known:
+            skip = violation(first, x) or clock.expired()
+            known[key] = np.inf if skip else evaluator.total(x, evaluator.recourse(x))
+        return known[key]
+
+    unit = 2.0 ** np.floor(np.log2(_FINEST * np.abs(best[free]).sum()))
+    rounded = best.copy()
+    rounded[free] = np.round(best[free] / min(unit, 1.0)) * min(unit, 1.0)
+    x = rounded if np.isfinite(cost(best)) and np.isfinite(cost(rounded)) else best
+    directions = _directions(best, free)
+    for step in _STEPS:
+        before = np.nan
+        while cost(x) != before:
+            before = cost(x)
+            for move in step * unit * directions:
+                while cost(x + move) < cost(x) - 1e-9:
+                    x = x + move
+    return to_names(first, x if cost(x) < cost(best) else best)
+
+
+def _directions(x: Floats, free: np.ndarray) -> Floats:
+    """More or less of one variable, or a shift from one to another."""
+    axes = np.zeros((len(free), len(x)))
+    axes[np.arange(len(free)), free] = 1.0
+    largest = np.sort(np.argsort(-np.abs(x[free]), kind="stable")[:_MOST_PAIRED])
+    return np.array([*axes, *-axes, *(axes[to] - axes[away] for to, away in permutations(largest, 2))])

@@ -1,0 +1,69 @@
+"""The limits and choices that every method takes."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from stochzoo.solvers.errors import InputError
+from stochzoo.solvers.solution import relative_gap
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where a running method stands. `incumbent` is the solver's own figure, and can be pessimistic."""
+
+    seconds: float
+    incumbent: float | None
+    bound: float | None
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.incumbent, self.bound)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """A method ignores the options that do not apply to it."""
+
+    time_limit: float | None = None
+    gap: float = 1e-4
+    node_limit: int | None = None
+    k: int = 10
+    seed: int = 0
+    workers: int = 1
+    backend: str | None = None
+    start: Mapping[str, float] | None = None
+    progress: Callable[[Progress], None] | None = None
+
+    def __post_init__(self) -> None:
+        if self.time_limit is not None and not (isinstance(self.time_limit, Real) and self.time_limit > 0):
+            raise InputError(f"the time limit must be a positive number of seconds, not {self.time_limit!r}")
+        if not (isinstance(self.gap, Real) and math.isfinite(self.gap) and self.gap >= 0):
+            raise InputError(f"gap must be a fraction of at least 0, such as 0.02 for 2%, not {self.gap!r}")
+        for name, least in (("k", 1), ("seed", 0), ("workers", 1), ("node_limit", 1)):
+            value = getattr(self, name)
+            unset = value is None and name == "node_limit"
+            if not (unset or (isinstance(value, Integral) and int(value) >= least)):
+                raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+        if self.backend not in (None, "highs", "scip"):
+            raise InputError(f"unknown backend {self.backend!r}; the choices are highs, scip")
+
+
+class Clock:
+    """Shares one time limit among the steps of a method."""
+
+    def __init__(self, limit: float | None) -> None:
+        self._limit = limit
+        self._started = time.perf_counter()
+
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._started
+
+    def expired(self) -> bool:
+        return self._limit is not None and self.elapsed() >= self._limit
+
+    def remaining(self) -> float | None:
+        """Never zero, so that it is always a valid time limit."""
+        return None if self._limit is None else max(self._limit - self.elapsed(), 1e-3)

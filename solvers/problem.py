@@ -1,0 +1,115 @@
+"""The two-stage stochastic program."""
+
+import copy
+from collections.abc import Iterable
+from typing import Any, Literal, Protocol
+
+from scipy import sparse
+
+from stochzoo.solvers.arrays import Frozen, checked_array, checked_matrix, checked_names
+from stochzoo.solvers.errors import InputError, listing
+from stochzoo.solvers.randomness import Effect, RandomData
+from stochzoo.solvers.scenarios import Scenarios
+from stochzoo.solvers.stage import Stage
+
+Sense = Literal["min", "max"]
+
+
+class Source(Protocol):
+    """The data that a problem was built from."""
+
+    @property
+    def family(self) -> str: ...
+
+    def rebuild(self, scenarios: Scenarios) -> "Problem":
+        """The problem for other scenarios, with the constants that depend on them derived again."""
+
+
+class Problem(Frozen):
+    """Choose `x` in the `first` stage, see a scenario, then choose `y` in the `second`.
+
+    The objective is `offset + first.cost @ x` plus the expected best `second.cost @ y`. `second` and
+    `technology` (the coefficients of `x` in the second stage's rows) are the core that all scenarios share,
+    and `effects` add each scenario's parameters to it.
+    """
+
+    first: Stage
+    second: Stage
+    technology: sparse.csr_array
+    scenarios: Scenarios
+    sense: Sense
+    offset: float
+    name: str | None
+    source: Source | None
+    _random: RandomData
+
+    def __init__(
+        self,
+        first: Stage,
+        second: Stage,
+        technology: Any,
+        scenarios: Scenarios,
+        effects: Iterable[Effect] = (),
+        *,
+        sense: Sense = "min",
+        offset: float = 0.0,
+        name: str | None = None,
+        source: Source | None = None,
+    ) -> None:
+        if sense not in ("min", "max"):
+            raise InputError(f"sense must be 'min' or 'max', not {sense!r}")
+        if not (first.variables and second.variables):
+            raise InputError("each stage needs at least one variable")
+        checked_names(first.variables + second.variables, "the two stages' variable names")
+        technology = checked_matrix(technology, (len(second.rows), len(first.variables)), "technology")
+        self._set(
+            first=first,
+            second=second,
+            technology=technology,
+            scenarios=scenarios,
+            sense=sense,
+            offset=float(checked_array(offset, (), "offset")),
+            name=name,
+            source=source,
+            _random=RandomData(second, technology, tuple(effects), len(scenarios.parameters)),
+        )
+
+    @property
+    def family(self) -> str | None:
+        return None if self.source is None else self.source.family
+
+    def with_scenarios(self, scenarios: Scenarios) -> "Problem":
+        """The same model under other scenarios. Constants derived from them, such as a big-M, are rebuilt."""
+        mine, theirs = self.scenarios.parameters, scenarios.parameters
+        if set(mine) != set(theirs):
+            missing, unknown = (
+                listing(sorted(set(mine) - set(theirs))),
+                listing(sorted(set(theirs) - set(mine))),
+            )
+            raise InputError(f"the scenarios do not fit the problem; missing: {missing}; unknown: {unknown}")
+        position = {name: index for index, name in enumerate(theirs)}
+        ordered = Scenarios(mine, scenarios.values[:, [position[name] for name in mine]], scenarios.probability)
+        return restricted(self, ordered) if self.source is None else self.source.rebuild(ordered)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Problem {self.name or self.family or ''}: {self.sense}, {len(self.first.variables)} + "
+            f"{len(self.second.variables)} variables, {len(self.scenarios)} scenarios>"
+        )
+
+
+def restricted(problem: Problem, scenarios: Scenarios) -> Problem:
+    """`problem` over stand-in scenarios, with nothing rebuilt, so both have the same first-stage decisions."""
+    result = copy.copy(problem)
+    result._set(scenarios=scenarios, source=None)
+    return result
+
+
+def random_data(problem: Problem) -> RandomData:
+    """The second stage's costs, bounds and matrices as functions of the parameters."""
+    return problem._random
+
+
+def sign(sense: Sense) -> float:
+    """Multiply an objective by this to get one that is minimised."""
+    return 1.0 if sense == "min" else -1.0

@@ -1,0 +1,1 @@
+"""Recourse oracles: the exact second-stage cost of a decision in each scenario."""

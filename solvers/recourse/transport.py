@@ -1,0 +1,39 @@
+"""The compiled oracle for fixed-charge transportation recourse."""
+
+import numpy as np
+
+from stochzoo.solvers.arrays import Floats
+from stochzoo.solvers.decision import TOLERANCE
+from stochzoo.solvers.problem import Problem, random_data
+from stochzoo.solvers.recourse.general import GeneralOracle
+from stochzoo.solvers.recourse.transport_search import solve_scenarios
+from stochzoo.solvers.structure.transport import Transport
+
+# The search has no cutting planes. Past this many nodes in one scenario, the general solver is quicker.
+NODE_LIMIT = 100_000
+
+
+class TransportOracle:
+    compiled = True
+
+    def __init__(self, problem: Problem, structure: Transport) -> None:
+        self._structure = structure
+        self._row_upper = random_data(problem).row_upper
+        self._general = GeneralOracle(problem)
+
+    def values(self, x: Floats, scenarios: Floats) -> Floats:
+        structure = self._structure
+        room = structure.room(x)
+        capacity, gate = room[structure.supply], room[structure.gate]
+        if (capacity < -TOLERANCE).any() or (gate < -TOLERANCE).any():
+            return np.full(len(scenarios), np.inf)
+        unit, shut = structure.unit.copy(), gate < 1 - TOLERANCE
+        unit[structure.gated[0][shut], structure.gated[1][shut]] = np.inf
+        capacity = np.append(capacity, np.inf)
+        usable = (capacity > 0) & np.isfinite(unit).any(axis=1)
+        demand = np.ascontiguousarray(self._row_upper.at(scenarios)[:, structure.meet])
+        values = solve_scenarios(unit[usable], structure.fixed[usable], capacity[usable], demand, NODE_LIMIT)
+        # The general solver also has the last word on infeasibility, which is a matter of its tolerances.
+        unsettled = ~np.isfinite(values)
+        values[unsettled] = self._general.values(x, scenarios[unsettled])
+        return values

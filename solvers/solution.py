@@ -1,0 +1,56 @@
+"""What a method, a model or an evaluation returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from stochzoo.solvers.engine.program import Status
+from stochzoo.solvers.problem import Sense, sign
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    """A first-stage decision, and what is known about it.
+
+    `objective` is the true expected cost of `x` over all scenarios, or None if it was not evaluated.
+    `bound` is a proven bound on the optimum, or None. `scenario_values` are the second-stage costs behind
+    `objective`. `selected` are the scenarios that a reducing method kept. `message` gives the reason where
+    there is no decision, and otherwise anything that the user should know.
+    """
+
+    status: Status
+    sense: Sense
+    x: dict[str, float] | None = None
+    objective: float | None = None
+    bound: float | None = None
+    method: str = ""
+    seconds: float = 0.0
+    selected: tuple[int, ...] | None = None
+    message: str | None = None
+    scenario_values: tuple[float, ...] | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if (self.x is None) == (self.status in ("optimal", "feasible")):
+            raise ValueError(f"status {self.status!r} contradicts x={self.x!r}")
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.objective, self.bound)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `--json` prints."""
+        always = ("status", "sense", "objective", "bound", "gap", "x", "method", "seconds")
+        document = {name: getattr(self, name) for name in always}
+        if self.selected is not None:
+            document["selected"] = list(self.selected)
+        if self.message is not None:
+            document["message"] = self.message
+        return document
+
+
+def relative_gap(objective: float | None, bound: float | None) -> float | None:
+    return None if objective is None or bound is None else abs(objective - bound) / max(abs(objective), 1e-9)
+
+
+def gap_pct(objective: float, reference: float, sense: Sense) -> float:
+    """How much worse `objective` is than `reference`, in percent. Negative where it is better."""
+    return 100 * sign(sense) * (objective - reference) / max(abs(reference), 1e-9) + 0.0

@@ -1,0 +1,1 @@
+"""Special structure, recognised from a problem's matrices and never from its names."""
