@@ -1,0 +1,11 @@
+"""Problem families: each has a seeded generator, a JSON form and a mathematical model."""
+
+from stochzoo.datasets.families.base import Family
+from stochzoo.solvers.registry import Registry
+
+FAMILIES: Registry[type[Family]] = Registry(
+    "family",
+    {"scflp": "stochzoo.datasets.families.scflp.instance:Scflp"},
+)
+
+__all__ = ["FAMILIES", "Family"]

@@ -1,0 +1,113 @@
+"""What every family has in common."""
+
+import math
+import warnings
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import field_validator
+
+from stochzoo.datasets.digest import digest
+from stochzoo.datasets.validation import Document, NonNegative, validated
+from stochzoo.solvers import Problem, Scenarios
+from stochzoo.solvers.arrays import Floats
+
+# Yields guesses at a representative scenario for the labelled `x`. Calling the last argument with a scenario
+# gives its surrogate's decision; a guess is accepted as soon as that decision is good enough.
+Search = Callable[["Family", Problem, Floats, Callable[[Floats], Floats]], Iterable[Floats]]
+
+
+class ScenarioFields(Document):
+    """The `scenarios` object of a family's JSON. A subclass adds arrays that run over scenarios first."""
+
+    probability: list[NonNegative] | None = None
+
+    @field_validator("probability")
+    @classmethod
+    def _normalise(cls, probability: list[float] | None) -> list[float] | None:
+        if probability is None:
+            return None
+        total = math.fsum(probability)
+        if abs(total - 1) > 0.01 + 1e-12:
+            raise ValueError(f"the probabilities sum to {total:.6g}, not 1")
+        if abs(total - 1) > 1e-6:
+            warnings.warn(f"the probabilities sum to {total:.6g}; they were scaled to sum to 1", stacklevel=1)
+        return probability if abs(total - 1) <= 1e-12 else [value / total for value in probability]
+
+
+class Family(Document):
+    """A subclass is a family, and its fields are the family's JSON. An object is one instance."""
+
+    family: str
+    name: str | None = None
+    scenarios: ScenarioFields
+
+    Size: ClassVar[type[Document]]
+    """The generator's settings."""
+
+    searches: ClassVar[Mapping[str, Search]] = {}
+    """The ways to find a representative scenario, by name."""
+
+    @classmethod
+    @abstractmethod
+    def generate(cls, rng: np.random.Generator, size: Any) -> Self:
+        """Draw an instance. `size` is a `Size`."""
+
+    @abstractmethod
+    def problem(self) -> Problem:
+        """The mathematical model, with this object as its `source`."""
+
+    @abstractmethod
+    def size(self) -> dict[str, int]:
+        """The dimensions that a model of fixed width depends on. The number of scenarios is not one."""
+
+    @abstractmethod
+    def scenario_matrix(self) -> Scenarios:
+        """The arrays of `scenarios`, with one row a scenario and one named column a parameter."""
+
+    @abstractmethod
+    def scenario_fields(self, values: Floats) -> dict[str, Any]:
+        """The reverse of `scenario_matrix`."""
+
+    def rebuild(self, scenarios: Scenarios) -> Problem:
+        fields = {**self.scenario_fields(scenarios.values), "probability": scenarios.probability.tolist()}
+        return validated(type(self), {**dict(self), "scenarios": fields}, "the new scenarios").problem()
+
+    def record(self) -> dict[str, Any]:
+        """The instance's numbers as one flat row, with the probabilities spelt out."""
+        fields = self.model_dump(exclude={"family", "name"})
+        arrays = fields.pop("scenarios")
+        probability = arrays.pop("probability")
+        count = len(next(iter(arrays.values())))
+        return {**fields, **arrays, "probability": probability or [1 / count] * count}
+
+    @classmethod
+    def from_record(cls, row: Mapping[str, Any]) -> Self:
+        arrays = {name: row[name] for name in cls.scenario_model().model_fields}
+        return cls.model_validate({**{name: row[name] for name in cls.model_fields}, "scenarios": arrays})
+
+    @classmethod
+    def scenario_model(cls) -> type[ScenarioFields]:
+        return cls.model_fields["scenarios"].annotation  # type: ignore[return-value]
+
+    def instance_id(self) -> str:
+        """A hash of the content. The name is not content."""
+        return digest([self.family, self.record()])
+
+    def describe(self) -> str:
+        return f"{self.family} with {describe_size(self.size())}"
+
+
+def describe_size(size: Mapping[str, int]) -> str:
+    return ", ".join(f"{count} {what}" for what, count in size.items())
+
+
+def require_shape(place: str, values: Sequence[Any], *axes: tuple[int, str]) -> None:
+    """Check nested lists against `(length, what one entry stands for)`, outermost first."""
+    (length, each), *inner = axes
+    if len(values) != length:
+        raise ValueError(f"{place} has {len(values)} entries; expected {length}, one for each {each}")
+    for index, entry in enumerate(values if inner else ()):
+        require_shape(f"{place}[{index}]", entry, *inner)

@@ -1,0 +1,1 @@
+"""Stochastic capacitated facility location, as in Bengio, Frejinger, Lodi, Patel and Sankaranarayanan."""

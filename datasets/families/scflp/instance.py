@@ -1,0 +1,86 @@
+"""The JSON form of an `scflp` instance, and its generator."""
+
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from stochzoo.datasets.families.base import Family, ScenarioFields, require_shape
+from stochzoo.datasets.families.scflp import model, representative
+from stochzoo.datasets.validation import Count, Document, NonNegative, Number, PositiveCount
+from stochzoo.solvers import Problem, Scenarios
+from stochzoo.solvers.arrays import Floats
+
+
+class ScflpSize(Document):
+    sites: Count = Field(default=10, ge=2)
+    scenarios: PositiveCount = 50
+
+
+class Demands(ScenarioFields):
+    demand: list[list[NonNegative]] = Field(min_length=1)
+
+
+class Scflp(Family):
+    """Open and size sites; then ship to each client, from the sites or from a dear hub that never runs out."""
+
+    family: Literal["scflp"] = "scflp"
+    opening_cost: list[Number] = Field(min_length=1)
+    capacity_cost: list[Number]
+    min_open: Count
+    max_open: Count
+    unit_transport_cost: list[list[Number]]
+    fixed_transport_cost: list[list[Number]]
+    hub_unit_cost: list[Number]
+    hub_fixed_cost: list[Number]
+    scenarios: Demands
+
+    Size: ClassVar = ScflpSize
+    searches: ClassVar = {"catchment": representative.catchment, "paper": representative.paper}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        sites, clients = (len(self.opening_cost), "site in opening_cost"), (len(self.opening_cost), "client")
+        scenarios = (len(self.scenarios.demand), "scenario")
+        require_shape("capacity_cost", self.capacity_cost, sites)
+        require_shape("unit_transport_cost", self.unit_transport_cost, sites, clients)
+        require_shape("fixed_transport_cost", self.fixed_transport_cost, sites, clients)
+        require_shape("hub_unit_cost", self.hub_unit_cost, clients)
+        require_shape("hub_fixed_cost", self.hub_fixed_cost, clients)
+        require_shape("scenarios.demand", self.scenarios.demand, scenarios, clients)
+        if self.scenarios.probability is not None:
+            require_shape("scenarios.probability", self.scenarios.probability, scenarios)
+        if self.min_open > self.max_open:
+            raise ValueError(f"min_open ({self.min_open}) is more than max_open ({self.max_open})")
+        return self
+
+    @classmethod
+    def generate(cls, rng: np.random.Generator, size: ScflpSize) -> Self:
+        sites = size.sites
+        opening, capacity = rng.integers(15, 20, sites), rng.integers(5, 10, sites)
+        demand = rng.poisson(np.floor((opening + 10 * capacity) / np.sqrt(sites)), (size.scenarios, sites))
+        distance = np.abs(np.subtract.outer(np.arange(sites), np.arange(sites)))
+        return cls(
+            opening_cost=opening.tolist(),
+            capacity_cost=capacity.tolist(),
+            min_open=-(-sites // 10),
+            max_open=3 * sites // 4,
+            unit_transport_cost=distance.tolist(),
+            fixed_transport_cost=(10 * distance).tolist(),
+            hub_unit_cost=(5 * distance.max(axis=0)).tolist(),
+            hub_fixed_cost=(50 * distance.max(axis=0)).tolist(),
+            scenarios=Demands(demand=demand.tolist()),
+        )
+
+    def problem(self) -> Problem:
+        return model.build(self)
+
+    def size(self) -> dict[str, int]:
+        return {"sites": len(self.opening_cost)}
+
+    def scenario_matrix(self) -> Scenarios:
+        names = [f"demand[{client}]" for client in range(len(self.opening_cost))]
+        return Scenarios(names, self.scenarios.demand, self.scenarios.probability)
+
+    def scenario_fields(self, values: Floats) -> dict[str, Any]:
+        return {"demand": values.tolist()}

@@ -1,0 +1,1 @@
+"""Solving stored instances to make labels."""

@@ -1,0 +1,62 @@
+"""Results that were dear to compute, kept so that they are computed once."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from stochzoo.datasets.digest import digest
+from stochzoo.datasets.files import replacing, write_json
+from stochzoo.datasets.store.parquet import read_file, write_file
+from stochzoo.datasets.store.tables import batched
+
+
+class Cache:
+    """Rows under a `key`, for one kind of work with one set of settings.
+
+    Each row is saved in a file of its own as soon as it arrives, so a killed run keeps all that it finished.
+    `compact` later merges those files.
+    """
+
+    def __init__(self, parent: Path, kind: str, settings: Mapping[str, Any], schema: pa.Schema) -> None:
+        self._folder = parent / f"{kind}-{digest(settings)}"
+        self._schema = schema
+        if not (self._folder / "settings.json").exists():
+            write_json(self._folder / "settings.json", settings)
+        self._files = {
+            key: path
+            for path in sorted(self._folder.glob("*.parquet"), reverse=True)  # a merged `part` wins over a `row`
+            for key in read_file(path, ["key"])["key"].to_pylist()
+        }
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._files
+
+    def put(self, row: Mapping[str, Any]) -> None:
+        self._save(f"row-{row['key']}", [row])
+
+    def get(self, keys: Iterable[str]) -> dict[str, dict[str, Any]]:
+        wanted = defaultdict(list)
+        for key in keys:
+            wanted[self._files[key]].append(key)
+        found: dict[str, dict[str, Any]] = {}
+        for path, its_keys in wanted.items():
+            table = read_file(path)
+            position = {key: index for index, key in enumerate(table["key"].to_pylist())}
+            rows = table.take([position[key] for key in its_keys]).to_pylist(maps_as_pydicts="strict")
+            found.update(zip(its_keys, rows, strict=True))
+        return found
+
+    def compact(self) -> None:
+        for keys in batched([key for key, path in self._files.items() if path.name.startswith("row-")]):
+            self._save(f"part-{digest(keys)}", list(self.get(keys).values()))
+        for path in [*self._folder.glob("row-*.parquet"), *self._folder.glob(".*.tmp")]:
+            path.unlink()
+
+    def _save(self, name: str, rows: Sequence[Mapping[str, Any]]) -> None:
+        path = self._folder / f"{name}.parquet"
+        with replacing(path) as draft:
+            write_file(draft, pa.Table.from_pylist(rows, self._schema))
+        self._files.update({row["key"]: path for row in rows})

@@ -1,0 +1,100 @@
+"""DuckDB views over the store's Parquet files."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+import duckdb
+import pyarrow as pa
+
+from stochzoo.datasets.files import replacing
+from stochzoo.datasets.store.parquet import opened
+from stochzoo.datasets.store.schemas import INSTANCES
+from stochzoo.datasets.store.tables import Store, shard_files, visible_folders
+from stochzoo.solvers import InputError
+from stochzoo.solvers.errors import listing
+
+_TABLES = ("labels", "scenario_values", "solves", "results")
+_LEADERBOARD = """
+SELECT dataset, method,
+       count(*) AS instances,
+       count(*) - count(objective) AS failed,
+       avg(gap_pct) AS mean_gap_pct,
+       median(gap_pct) AS median_gap_pct,
+       max(gap_pct) AS max_gap_pct,
+       avg(seconds) AS mean_seconds,
+       avg(extensive_gap_pct) AS mean_extensive_gap_pct,
+       max(extensive_gap_pct) AS max_extensive_gap_pct,
+       avg(match_seconds) AS mean_match_seconds,
+       count(*) FILTER (matched) AS matched
+FROM results GROUP BY dataset, method ORDER BY dataset, failed, mean_gap_pct, method
+"""
+
+
+def query(store: Store, sql: str) -> pa.Table:
+    """Answer from the files as they are now, so a query never waits for the catalog file or finds it stale."""
+    views = _views(store)
+    with duckdb.connect() as connection:
+        try:
+            _create(connection, views)
+            relation = connection.sql(sql)
+            return pa.table({}) if relation is None else relation.to_arrow_table()
+        except duckdb.CatalogException as error:
+            raise InputError(f"{error}\nThe store's views so far are {listing(views, most=50)}") from None
+        except duckdb.Error as error:
+            raise InputError(str(error)) from None
+
+
+def write_catalog(store: Store) -> None:
+    """`catalog.duckdb` holds views and no data. Its paths start at the workspace, which can therefore move."""
+    # The oldest storage format, so that any DuckDB 1.x client opens the file.
+    with (
+        replacing(store.root / "catalog.duckdb") as draft,
+        duckdb.connect(draft, config={"storage_compatibility_version": "v1.0.0"}) as connection,
+    ):
+        _create(connection, _views(store))
+
+
+def _create(connection: duckdb.DuckDBPyConnection, views: dict[str, str]) -> None:
+    for name, select in views.items():
+        connection.execute(f"CREATE VIEW {_identifier(name)} AS {select}")
+
+
+def _views(store: Store) -> dict[str, str]:
+    by_family, by_view = defaultdict(list), defaultdict(list)
+    for folder in _filled(store.root / "instances"):
+        with opened(shard_files(folder)[0]) as file:
+            by_family[file.read(["family"])["family"][0].as_py()].append(folder)
+    if not by_family:
+        raise InputError(
+            f"there is no store in {store.root.resolve()} yet; run `dvc repro` in a workspace "
+            "(`stochzoo init DIR` makes one), and query from there"
+        )
+    for dataset in visible_folders(store.root / "features"):
+        for folder in _filled(dataset):
+            by_view[folder.name].append(folder)
+
+    common = ", ".join(map(_identifier, INSTANCES.names))
+    views = {"instances": " UNION ALL ".join(_select(folders, common) for folders in by_family.values())}
+    views |= {f"instances_{family}": _select(folders) for family, folders in by_family.items()}
+    views |= {f"features_{view}": _select(folders) for view, folders in by_view.items()}
+    views |= {table: _select(folders) for table in _TABLES if (folders := _filled(store.root / table))}
+    return views | ({"leaderboard": _LEADERBOARD} if "results" in views else {})
+
+
+def _filled(parent: Path) -> list[Path]:
+    """The subfolders that hold shards, each checked to be of a format that this version reads."""
+    folders = [folder for folder in visible_folders(parent) if shard_files(folder)]
+    for folder in folders:
+        with opened(shard_files(folder)[0]):
+            pass
+    return folders
+
+
+def _select(folders: Sequence[Path], columns: str = "*") -> str:
+    patterns = ", ".join("'" + f"{folder.as_posix()}/part-*.parquet".replace("'", "''") + "'" for folder in folders)
+    return f"SELECT {columns} FROM read_parquet([{patterns}], union_by_name = true, hive_partitioning = false)"
+
+
+def _identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'

@@ -1,0 +1,38 @@
+"""Parquet files that carry the store's format version."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from stochzoo.solvers.errors import InputError
+
+FORMAT = 1
+_FORMAT_KEY = b"stochzoo.format"
+
+
+def write_file(path: Path, table: pa.Table) -> None:
+    metadata = {**(table.schema.metadata or {}), _FORMAT_KEY: str(FORMAT).encode()}
+    pq.write_table(table.replace_schema_metadata(metadata), path, compression="zstd")
+
+
+def read_file(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
+    with opened(path) as file:
+        return file.read(columns)
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[pq.ParquetFile]:
+    """Open a file of the store, refusing one that is damaged, foreign, or of a newer format."""
+    try:
+        with pq.ParquetFile(path) as file:
+            version = (file.schema_arrow.metadata or {}).get(_FORMAT_KEY, b"")
+            if not version.isdigit():
+                raise InputError(f"{path}: stochzoo did not write this file; move it out of the store")
+            if int(version) > FORMAT:
+                raise InputError(f"{path}: store format {int(version)} is newer than {FORMAT}; upgrade stochzoo")
+            yield file
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{path}: damaged Parquet file ({error}); delete it and run `dvc repro`") from None

@@ -1,0 +1,78 @@
+"""The columns of the store's tables. docs/store.md says what each one means."""
+
+from functools import cache
+from types import NoneType, UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
+
+import pyarrow as pa
+
+from stochzoo.datasets.families import Family
+
+TEXT, REAL, WHOLE = pa.string(), pa.float64(), pa.int64()
+NAMED_VALUES = pa.map_(TEXT, REAL)
+TRACE = pa.list_(pa.struct({"seconds": REAL, "incumbent": REAL}))
+
+_KEY = {"dataset": TEXT, "instance_id": TEXT}
+
+INSTANCES = pa.schema({**_KEY, "group_id": TEXT, "family": TEXT, "name": TEXT, "split": TEXT, "scenarios": WHOLE})
+LABELS = pa.schema(
+    {
+        **_KEY,
+        "split": TEXT,
+        "status": TEXT,
+        "sense": TEXT,
+        "objective": REAL,
+        "bound": REAL,
+        "gap": REAL,
+        "method": TEXT,
+        "decision_id": TEXT,
+        "x": NAMED_VALUES,
+        "rs": NAMED_VALUES,
+        "rs_gap_pct": REAL,
+    }
+)
+SCENARIO_VALUES = pa.schema({**_KEY, "decision_id": TEXT, "scenario": WHOLE, "probability": REAL, "value": REAL})
+SOLVES = pa.schema(
+    {
+        **_KEY,
+        "method": TEXT,
+        "status": TEXT,
+        "objective": REAL,
+        "bound": REAL,
+        "gap": REAL,
+        "seconds": REAL,
+        "trace": TRACE,
+    }
+)
+RESULTS = pa.schema(
+    {
+        **_KEY,
+        "method": TEXT,
+        "status": TEXT,
+        "objective": REAL,
+        "reference": REAL,
+        "gap_pct": REAL,
+        "seconds": REAL,
+        "extensive_gap_pct": REAL,
+        "match_seconds": REAL,
+        "matched": pa.bool_(),
+        "model_id": TEXT,
+    }
+)
+
+
+@cache
+def instance_schema(family: type[Family]) -> pa.Schema:
+    """The common columns, then one typed column for each of the family's fields."""
+    own = {name: field for name, field in family.model_fields.items() if name not in INSTANCES.names}
+    fields = {**own, **family.scenario_model().model_fields}
+    return pa.schema([*INSTANCES, *((name, _arrow_type(field.annotation)) for name, field in fields.items())])
+
+
+def _arrow_type(annotation: Any) -> pa.DataType:
+    origin, inner = get_origin(annotation), [each for each in get_args(annotation) if each is not NoneType]
+    if origin in (Annotated, Union, UnionType):
+        return _arrow_type(inner[0])
+    if origin is list:
+        return pa.list_(_arrow_type(inner[0]))
+    return {float: REAL, int: WHOLE, str: TEXT, bool: pa.bool_()}[annotation]
