@@ -1,0 +1,5 @@
+"""Declared, versioned feature views. One function serves both training and deployment."""
+
+from stochzoo.features.view import VIEWS, FeatureView
+
+__all__ = ["VIEWS", "FeatureView"]

@@ -1,0 +1,48 @@
+"""What a feature view declares, and the views by name."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import polars as pl
+import pyarrow as pa
+
+from stochzoo.datasets.families import Family
+from stochzoo.datasets.store.schemas import instance_schema
+from stochzoo.solvers import Problem, UnsupportedError
+from stochzoo.solvers.arrays import Floats
+from stochzoo.solvers.registry import Registry
+
+
+@dataclass(frozen=True, kw_only=True)
+class FeatureView:
+    """One row of Float64 features for each instance of a family.
+
+    `compute` takes the `inputs` columns of the instances table, for instances of one size, and returns the
+    features that `columns` names for that size. Models record the name and version, so a change in what is
+    computed needs a new version.
+    """
+
+    name: str
+    version: int
+    family: str
+    inputs: tuple[str, ...]
+    columns: Callable[[Mapping[str, int]], list[str]]
+    compute: Callable[[pl.DataFrame], pl.DataFrame]
+
+    def of_table(self, instances: pa.Table, size: Mapping[str, int]) -> pl.DataFrame:
+        features = self.compute(pl.DataFrame(instances.select(self.inputs)))
+        typed = all(dtype == pl.Float64 for dtype in features.dtypes)
+        if features.columns != self.columns(size) or len(features) != len(instances) or not typed:
+            raise RuntimeError(f"the feature view {self.name!r} did not compute what it declares")
+        return features
+
+    def of_problem(self, problem: Problem) -> Floats:
+        """The row that the store would hold for this problem."""
+        instance = problem.source
+        if not isinstance(instance, Family) or instance.family != self.family:
+            raise UnsupportedError(f"the feature view {self.name!r} takes only problems of the {self.family} family")
+        schema = pa.schema([instance_schema(type(instance)).field(name) for name in self.inputs])
+        return self.of_table(pa.Table.from_pylist([instance.record()], schema), instance.size()).to_numpy()[0]
+
+
+VIEWS: Registry[FeatureView] = Registry("feature view", {"scflp": "stochzoo.features.scflp:VIEW"})
