@@ -1,0 +1,66 @@
+"""The `ann` predictor: a ReLU network, trained in PyTorch and run in NumPy so that it loads at once."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from stochzoo.datasets.validation import Count, Document, NonNegative, Positive, PositiveCount
+from stochzoo.solvers import InputError
+from stochzoo.solvers.arrays import Floats
+from stochzoo.zoo.predictors.scenario import Regression, Weights, standardisation
+
+
+class AnnSettings(Document):
+    """`sparsity` is a group-lasso penalty on each input's weights: most features carry only noise."""
+
+    width: PositiveCount = 128
+    depth: PositiveCount = 2
+    epochs: PositiveCount = 60
+    batch_size: PositiveCount = 64
+    learning_rate: Positive = 3e-3
+    weight_decay: NonNegative = 0.1
+    sparsity: NonNegative = 3e-3
+    seed: Count = 0
+
+
+class Ann(Regression):
+    Settings = AnnSettings
+
+    @staticmethod
+    def train(features: Floats, offsets: Floats, settings: AnnSettings) -> Weights:
+        import torch
+
+        torch.set_num_threads(1)  # sums in one order, so the weights do not depend on the number of cores
+        torch.manual_seed(settings.seed)
+        centre, spread = standardisation(features)
+        shift, scale = offsets.mean(axis=0), max(float(offsets.std()), 1e-9)
+        inputs = torch.tensor((features - centre) / spread, dtype=torch.float32)
+        targets = torch.tensor((offsets - shift) / scale, dtype=torch.float32)
+        widths = [inputs.shape[1], *[settings.width] * settings.depth, targets.shape[1]]
+        layers = [torch.nn.Linear(before, after) for before, after in pairwise(widths)]
+        network = torch.nn.Sequential(*[part for layer in layers for part in (layer, torch.nn.ReLU())][:-1])
+        optimiser = torch.optim.AdamW(network.parameters(), settings.learning_rate, weight_decay=settings.weight_decay)
+        schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, settings.epochs)
+        for _ in range(settings.epochs):
+            for batch in torch.randperm(len(inputs)).split(settings.batch_size):
+                error = torch.nn.functional.mse_loss(network(inputs[batch]), targets[batch])
+                optimiser.zero_grad()
+                (error + settings.sparsity * layers[0].weight.norm(dim=0).sum()).backward()
+                optimiser.step()
+            schedule.step()
+
+        weights = {"centre": centre, "spread": spread, "shift": shift, "scale": np.array([scale])}
+        for index, layer in enumerate(layers):
+            weights[f"weight{index}"] = layer.weight.detach().numpy()
+            weights[f"bias{index}"] = layer.bias.detach().numpy()
+        if not all(np.isfinite(array).all() for array in weights.values()):
+            raise InputError(f"the network diverged at a learning_rate of {settings.learning_rate:g}; lower it")
+        return weights
+
+    def forward(self, features: Floats) -> Floats:
+        weights = self.weights
+        values = (features - weights["centre"]) / weights["spread"]
+        for index in range(sum(name.startswith("weight") for name in weights)):
+            values = np.maximum(values, 0.0) if index else values
+            values = weights[f"weight{index}"] @ values + weights[f"bias{index}"]
+        return values * weights["scale"] + weights["shift"]

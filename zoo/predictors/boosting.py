@@ -1,0 +1,56 @@
+"""The `lightgbm` predictor: gradient-boosted trees, one ensemble for each parameter."""
+
+from pathlib import Path
+
+import lightgbm
+import numpy as np
+from pydantic import Field
+
+from stochzoo.datasets.validation import Count, Document, Positive, PositiveCount
+from stochzoo.solvers.arrays import Floats
+from stochzoo.zoo.predictors.scenario import Regression
+
+
+class BoostingSettings(Document):
+    trees: PositiveCount = 150
+    leaves: Count = Field(default=8, ge=2, le=4096)
+    learning_rate: Positive = 0.04
+    feature_fraction: Positive = Field(default=0.3, le=1)
+    min_leaf_size: PositiveCount = 30
+    seed: Count = Field(default=0, lt=2**31)
+
+
+class Boosting(Regression):
+    Settings = BoostingSettings
+
+    @staticmethod
+    def train(features: Floats, offsets: Floats, settings: BoostingSettings) -> list[lightgbm.Booster]:
+        parameters = {
+            "num_leaves": settings.leaves,
+            "learning_rate": settings.learning_rate,
+            "feature_fraction": settings.feature_fraction,
+            "min_data_in_leaf": settings.min_leaf_size,
+            "seed": settings.seed,
+            "max_bin": 63,
+            "feature_pre_filter": False,
+            "deterministic": True,
+            "force_col_wise": True,
+            "num_threads": 1,
+            "verbose": -1,
+        }
+        return [
+            lightgbm.train(parameters, lightgbm.Dataset(features, np.ascontiguousarray(target)), settings.trees)
+            for target in offsets.T
+        ]
+
+    def forward(self, features: Floats) -> Floats:
+        return np.ravel([booster.predict(features[None], num_threads=1) for booster in self.weights])
+
+    def save(self, folder: Path) -> None:
+        for index, booster in enumerate(self.weights):
+            (folder / f"trees-{index:05}.txt").write_bytes(booster.model_to_string().encode())
+
+    @staticmethod
+    def read_weights(folder: Path) -> list[lightgbm.Booster]:
+        files = sorted(folder.glob("trees-[0-9][0-9][0-9][0-9][0-9].txt"))
+        return [lightgbm.Booster(model_str=path.read_text(encoding="utf-8")) for path in files]

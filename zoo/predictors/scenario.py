@@ -1,0 +1,98 @@
+"""Predictors of a representative scenario."""
+
+from abc import abstractmethod
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from safetensors.numpy import load_file, save
+
+from stochzoo.features import FeatureView
+from stochzoo.solvers import InputError, Problem, Scenarios, Solution
+from stochzoo.solvers.arrays import Floats
+from stochzoo.solvers.heuristics.surrogate import solve_surrogate
+from stochzoo.solvers.options import Options
+from stochzoo.zoo.predictors.base import Predictor
+from stochzoo.zoo.training_data import TrainingData
+
+Weights = dict[str, np.ndarray]
+
+_WEIGHTS = "weights.safetensors"
+
+
+class ScenarioPredictor(Predictor):
+    """Predicts one scenario, and decides as if it were certain."""
+
+    @abstractmethod
+    def predict(self, problem: Problem) -> Floats:
+        """A value for each of the problem's parameters."""
+
+    def decide(self, problem: Problem, options: Options) -> Solution:
+        return solve_surrogate(problem, plausible(self.predict(problem), problem.scenarios), options)
+
+
+def plausible(prediction: Floats, scenarios: Scenarios) -> Floats:
+    """Keep what every real scenario has in common: a parameter's sign, and its being a whole number.
+
+    Rounding pays: where demands are whole, the fraction of a capacity is bought and hardly ever used.
+    """
+    values = scenarios.values
+    lowest = np.where((values >= 0).all(axis=0), 0.0, -np.inf)
+    highest = np.where((values <= 0).all(axis=0), 0.0, np.inf)
+    prediction = np.clip(prediction, lowest, highest)
+    return np.where((values == np.round(values)).all(axis=0), np.round(prediction), prediction)
+
+
+class Regression(ScenarioPredictor):
+    """Learns the representative scenario's offset from the mean scenario, as a function of a feature view.
+
+    A subclass gives `train` and `forward`, and its weights are named arrays.
+    """
+
+    view: FeatureView
+
+    def __init__(self, view: FeatureView, weights: Any) -> None:
+        self.view, self.weights = view, weights
+
+    @staticmethod
+    @abstractmethod
+    def train(features: Floats, offsets: Floats, settings: Any) -> Any:
+        """The weights, from one row of each array for each instance."""
+
+    @abstractmethod
+    def forward(self, features: Floats) -> Floats:
+        """The offsets for one row of features."""
+
+    @classmethod
+    def fit(cls, data: TrainingData, settings: Any) -> Self:
+        return cls(data.view, cls.train(*data.scenario_examples, settings))
+
+    def predict(self, problem: Problem) -> Floats:
+        return problem.scenarios.mean() + self.forward(self.view.of_problem(problem))
+
+    def save(self, folder: Path) -> None:
+        write_arrays(folder, self.weights)
+
+    @classmethod
+    def load(cls, folder: Path, view: FeatureView | None) -> Self:
+        if view is None:
+            raise InputError(f"{folder}: the card names no feature view, and this predictor needs one")
+        return cls(view, cls.read_weights(folder))
+
+    @staticmethod
+    def read_weights(folder: Path) -> Any:
+        return read_arrays(folder)
+
+
+def write_arrays(folder: Path, arrays: Weights) -> None:
+    (folder / _WEIGHTS).write_bytes(save({name: np.ascontiguousarray(array) for name, array in arrays.items()}))
+
+
+def read_arrays(folder: Path) -> Weights:
+    return load_file(folder / _WEIGHTS)
+
+
+def standardisation(features: Floats) -> tuple[Floats, Floats]:
+    """Each column's centre and spread. A constant column gets a spread of 1."""
+    spread = features.std(axis=0)
+    return features.mean(axis=0), np.where(spread > 1e-9, spread, 1.0)

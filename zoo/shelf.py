@@ -1,0 +1,77 @@
+"""Finds models: those in the package by name, and a workspace's by folder."""
+
+import shutil
+from pathlib import Path
+
+import pyarrow.compute as pc
+
+from stochzoo.datasets.files import PathLike, replacing
+from stochzoo.datasets.store.tables import Store, visible_folders
+from stochzoo.solvers import InputError
+from stochzoo.solvers.errors import listing
+from stochzoo.zoo.card import CARD, Card, HeldOut, Scores, read_card, write_card
+from stochzoo.zoo.model import Model
+
+PRETRAINED = Path(__file__).parent / "pretrained"
+
+
+def load(name: PathLike) -> Model:
+    """Load `family/predictor` from the package, or a model's folder. No network is used.
+
+    `family/best`, or a folder of models, gives the one that did best on validation data.
+    """
+    shipped = _shipped()
+    if isinstance(name, str) and name in shipped:
+        return Model.from_folder(shipped[name])
+    if (Path(name) / CARD).exists():
+        return Model.from_folder(Path(name))
+    if folders := model_folders(Path(name)):
+        return Model.from_folder(_best(folders))
+    if Path(name).exists():
+        raise InputError(f"{name}: not a model's folder, because it holds no {CARD}")
+    raise InputError(f"unknown model {str(name)!r}; give a model's folder, or one of {listing(shipped, most=50)}")
+
+
+def models() -> list[Card]:
+    """The cards of the models in the package."""
+    return [read_card(folder) for family in visible_folders(PRETRAINED) for folder in model_folders(family)]
+
+
+def model_folders(parent: Path) -> list[Path]:
+    return [folder for folder in visible_folders(parent) if (folder / CARD).exists()]
+
+
+def publish(store: Store, dataset: str, shelf: Path) -> list[Path]:
+    """Copy a dataset's models to `shelf/<dataset>/<predictor>`, with their test results on their cards."""
+    results, published = store.read("results", dataset), []
+    for folder in model_folders(store.existing("models", dataset)):
+        card = Model.from_folder(folder).card
+        rows = results.filter((pc.field("method") == card.predictor) & pc.field("reference").is_valid())
+        if len(rows) == 0 or set(rows["model_id"].to_pylist()) != {card.identity()}:
+            raise InputError(f"{folder}: has no test results since it was trained; run `dvc repro`")
+        against_extensive = rows["extensive_gap_pct"]
+        held_out = HeldOut(
+            validation=card.held_out.validation,
+            test=Scores.of(rows["gap_pct"].to_pylist()),
+            test_against_extensive=(
+                Scores.of(against_extensive.to_pylist()) if against_extensive.null_count < len(rows) else None
+            ),
+        )
+        published.append(shelf / dataset / card.predictor)
+        with replacing(published[-1]) as draft:
+            shutil.copytree(folder, draft)
+            write_card(draft, card.model_copy(update={"held_out": held_out}))
+    return published
+
+
+def _shipped() -> dict[str, Path]:
+    found: dict[str, Path] = {}
+    for family in visible_folders(PRETRAINED):
+        if folders := model_folders(family):
+            found |= {f"{family.name}/{folder.name}": folder for folder in folders}
+            found[f"{family.name}/best"] = _best(folders)
+    return found
+
+
+def _best(folders: list[Path]) -> Path:
+    return min(folders, key=lambda folder: read_card(folder).held_out.validation.rank())
