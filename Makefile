@@ -1,0 +1,48 @@
+PYTHON ?= python3
+VENV := $(CURDIR)/.venv
+READY := .venv/.installed
+PACKAGES := solvers datasets features zoo cli
+# DVC's stages call `stochzoo`, so the environment has to be on the PATH.
+RUN := PATH="$(VENV)/bin:$$PATH" DVC_NO_ANALYTICS=1
+
+.PHONY: install repro test lint zoo benchmark lock
+
+install: $(READY)
+
+$(READY): requirements.lock pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "stochzoo needs Python 3.11 or newer: make PYTHON=python3.11")'
+	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet -r requirements.lock
+	.venv/bin/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@
+
+repro: $(READY)
+	$(RUN) dvc repro
+
+test: $(READY)
+	$(RUN) pytest
+
+# mypy cannot follow the package-dir mapping, so it reads the packages through a folder of links.
+lint: $(READY)
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	mkdir -p build/mypy/stochzoo && touch build/mypy/stochzoo/__init__.py
+	for package in $(PACKAGES); do ln -sfn ../../../$$package build/mypy/stochzoo/$$package; done
+	$(RUN) mypy -p stochzoo
+	$(RUN) mypy benchmarks
+	$(RUN) lint-imports
+
+# Rebuilds the pretrained models in the package.
+zoo: $(READY)
+	cd pretrain && $(RUN) dvc repro && $(RUN) stochzoo publish scflp ../zoo/pretrained
+
+benchmark: $(READY)
+	$(RUN) python benchmarks/scflp_speed.py
+
+# Resolves the ranges in pyproject.toml afresh. PyTorch's platform packages are left to its own pins.
+lock:
+	$(PYTHON) -m venv --clear build/lock
+	build/lock/bin/python -m pip install --quiet --upgrade setuptools torch==2.13.0 ".[dev]"
+	{ echo "# Exact versions for \`make install\`. Regenerate with \`make lock\`."; \
+	  build/lock/bin/python -m pip freeze --all --exclude stochzoo --exclude pip \
+	  | sed 's/+cpu$$//' | grep -viE '^(nvidia|cuda|triton)'; } > requirements.lock

@@ -1,0 +1,1 @@
+"""The `stochzoo` command. Libraries are imported inside each command, so that `--help` is instant."""

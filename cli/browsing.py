@@ -1,0 +1,72 @@
+"""`models` and `sql`: looking at the zoo and the store."""
+
+import csv
+import json
+import sys
+from typing import Annotated, Any
+
+import typer
+
+from stochzoo.cli.output import AsJson, fixed, plain, print_json, print_table
+
+
+def models(as_json: AsJson = False) -> None:
+    """List the pretrained models and this workspace's, with their held-out results."""
+    from stochzoo import zoo
+    from stochzoo.datasets.families.base import describe_size
+    from stochzoo.datasets.store.tables import Store, visible_folders
+    from stochzoo.zoo.card import read_card
+    from stochzoo.zoo.shelf import model_folders
+
+    trained = [folder for dataset in visible_folders(Store().root / "models") for folder in model_folders(dataset)]
+    # Each name is what `--model` and `zoo.load` take.
+    cards = {card.name: card for card in zoo.models()} | {folder.as_posix(): read_card(folder) for folder in trained}
+    if as_json:
+        fields = {"family", "predictor", "size", "view", "settings", "held_out"}
+        print_json([{"name": name, **card.model_dump(include=fields)} for name, card in cards.items()])
+        return
+    rows = []
+    for name, card in cards.items():
+        split, scores = ("test", card.held_out.test) if card.held_out.test else ("validation", card.held_out.validation)
+        size = describe_size(card.size) if card.size else "any"
+        gaps = fixed(scores.mean_gap_pct), fixed(scores.max_gap_pct)
+        rows.append([name, card.family, size, f"{scores.instances} {split}", *gaps])
+    print_table(["name", "family", "size", "held-out instances", "mean gap %", "max gap %"], rows)
+
+
+def sql(
+    query: Annotated[str, typer.Argument(metavar="QUERY", help='For example "SELECT * FROM leaderboard".')],
+    as_json: AsJson = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+) -> None:
+    """Query the store in this folder with DuckDB."""
+    from stochzoo.datasets.store import catalog
+    from stochzoo.datasets.store.tables import Store
+    from stochzoo.solvers import InputError
+
+    if as_json and as_csv:
+        raise InputError("give --json or --csv, not both")
+    table = catalog.query(Store(), query)
+    header = _distinct(table.column_names)
+    rows = zip(*(column.to_pylist(maps_as_pydicts="lossy") for column in table.columns), strict=True)
+    if as_json:
+        print_json([dict(zip(header, row, strict=True)) for row in rows])
+    elif as_csv:
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows([_csv_cell(value) for value in row] for row in rows)
+    else:
+        print_table(header, rows)
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """A join can repeat a column's name, and a JSON object would keep only one of them."""
+    result: list[str] = []
+    for name in names:
+        candidates = [name, *(f"{name}_{number}" for number in range(1, len(names) + 1))] if name in result else [name]
+        result.append(next(each for each in candidates if each not in result))
+    return result
+
+
+def _csv_cell(value: Any) -> Any:
+    return json.dumps(plain(value)) if isinstance(value, dict | list) else value

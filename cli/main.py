@@ -1,0 +1,76 @@
+"""The command's entry point: its subcommands, and how errors become exit statuses."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from stochzoo.cli import browsing, solving, stages, workspace
+from stochzoo.cli.output import note
+
+app = typer.Typer(
+    help="A feature store and model zoo for two-stage stochastic programs.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+
+_PANELS: dict[str, list[Callable[..., None]]] = {
+    "One problem": [solving.solve, solving.evaluate],
+    "The zoo and the store": [browsing.models, browsing.sql, workspace.init, stages.export, stages.publish],
+    "The stages of `dvc repro`": [
+        stages.generate,
+        stages.import_,
+        stages.label,
+        stages.featurize,
+        stages.train,
+        stages.benchmark,
+        stages.leaderboard,
+    ],
+}
+for _panel, _commands in _PANELS.items():
+    for _command in _commands:
+        app.command(_command.__name__.rstrip("_"), rich_help_panel=_panel)(_command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"stochzoo {version('stochzoo')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
+def _show_warning(message: object, *details: Any, **more: Any) -> None:
+    note(f"note: {message}")
+
+
+def main() -> None:
+    warnings.showwarning = _show_warning
+    try:
+        app()
+    except SystemExit as leaving:
+        if leaving.code == 130:
+            # After Ctrl-C a solver may still be running in a thread, and an orderly exit would crash under it.
+            note("interrupted")
+            os._exit(130)
+        raise
+    except Exception as error:
+        from stochzoo.solvers import StochzooError
+
+        if not isinstance(error, StochzooError | OSError):
+            raise
+        note(f"error: {error}")
+        sys.exit(2)

@@ -1,0 +1,84 @@
+"""Results go to standard output, and everything else to standard error."""
+
+import ctypes
+import json
+import math
+import os
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from decimal import Decimal
+from typing import Annotated, Any
+
+import typer
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document, and nothing else.")]
+
+
+def note(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def solvers_muted() -> Iterator[None]:
+    """Discard what is written to descriptor 1, as HiGHS does whatever its log setting."""
+    sys.stdout.flush()
+    real = os.dup(1)
+    with open(os.devnull, "w") as nowhere:  # noqa: PTH123
+        os.dup2(nowhere.fileno(), 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
+        os.dup2(real, 1)
+        os.close(real)
+
+
+def print_json(document: object) -> None:
+    print(json.dumps(plain(document), allow_nan=False))
+
+
+def plain(value: Any) -> Any:
+    """`value` in the types of strict JSON. NaN and the infinities become null."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    if isinstance(value, Decimal):
+        return int(value) if value == value.to_integral_value() else float(value)
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Aligned columns that are never wrapped or cut, so that they survive a pipe. Numbers align right."""
+    values = [[plain(value) for value in row] for row in rows]
+    cells = [[_cell(value) for value in row] for row in values]
+    columns = range(len(header))
+    widths = [max(len(row[column]) for row in [header, *cells]) for column in columns]
+    numeric = [all(_is_number(row[column]) for row in cells) for column in columns]
+    for row in [header, ["-" * width for width in widths], *cells]:
+        padded = (
+            cell.rjust(w) if right else cell.ljust(w) for cell, w, right in zip(row, widths, numeric, strict=True)
+        )
+        print("  ".join(padded).rstrip())
+
+
+def fixed(value: float | None, digits: int = 2) -> str | None:
+    return None if value is None else f"{round(value, digits) + 0.0:.{digits}f}"
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.8g}"
+    return "" if value is None else json.dumps(value) if isinstance(value, dict | list) else str(value)
+
+
+def _is_number(cell: str) -> bool:
+    try:
+        float(cell.lstrip(">") or 0)
+    except ValueError:
+        return False
+    return True

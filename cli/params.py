@@ -1,0 +1,55 @@
+"""Reads params.yaml: one section for each stage, and in it one entry for each dataset."""
+
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
+
+from stochzoo.datasets.files import read_text
+from stochzoo.datasets.validation import Document, Model, PositiveCount, validated
+from stochzoo.solvers import InputError
+from stochzoo.solvers.errors import listing
+
+PARAMS = Path("params.yaml")
+
+
+class _Machine(Document):
+    workers: PositiveCount | None = None
+
+
+class Params:
+    def __init__(self) -> None:
+        if not PARAMS.exists():
+            raise InputError(f"there is no {PARAMS} here; go to a workspace, or make one with `stochzoo init DIR`")
+        try:
+            self._sections = YAML(typ="safe", pure=True).load(read_text(PARAMS))  # YAML 1.2, as DVC reads it
+        except YAMLError as error:
+            raise InputError(f"{PARAMS}: not valid YAML: {error}") from None
+        if not isinstance(self._sections, dict):
+            raise InputError(f"{PARAMS}: expected one section for each stage")
+
+    def settings(self, stage: str, model: type[Model], dataset: str | None) -> dict[str, Model]:
+        """The checked settings of `dataset`, or of all the stage's datasets."""
+        section = self._section(stage)
+        if dataset is not None and dataset not in section:
+            raise InputError(f"unknown dataset {dataset!r}; under `{stage}`, {PARAMS} has {listing(section)}")
+        if not section:
+            raise InputError(f"{PARAMS} lists no dataset under `{stage}`")
+        names = list(section) if dataset is None else [dataset]
+        return {name: validated(model, section[name], str(PARAMS), f"{stage}.{name}") for name in names}
+
+    def provenance(self, dataset: str) -> dict[str, Any]:
+        """The settings that made a dataset's instances and labels."""
+        stages = ("generate", "import", "label")
+        return {stage: self._section(stage)[dataset] for stage in stages if dataset in self._section(stage)}
+
+    def workers(self, override: int | None) -> int | None:
+        wanted = self._sections.get("workers") if override is None else override
+        return validated(_Machine, {"workers": wanted}, str(PARAMS)).workers
+
+    def _section(self, stage: str) -> dict[str, Any]:
+        section = self._sections.get(stage) or {}
+        if not isinstance(section, dict):
+            raise InputError(f"{PARAMS}: `{stage}` must hold one entry for each dataset")
+        return {str(name): entry for name, entry in section.items()}

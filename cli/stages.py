@@ -1,0 +1,153 @@
+"""The pipeline's stages. Each reads its settings from params.yaml and writes under `data`."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from stochzoo.cli.output import AsJson, fixed, print_json, print_table, solvers_muted
+
+Dataset = Annotated[
+    str | None, typer.Argument(metavar="[DATASET]", help="A dataset in params.yaml. By default, all of them.")
+]
+Workers = Annotated[int | None, typer.Option(min=1, help="Processes. By default, `workers` in params.yaml.")]
+
+
+def generate(dataset: Dataset = None, as_json: AsJson = False) -> None:
+    """Generate seeded instances, split into train, validation and test."""
+    from stochzoo.datasets import instances
+
+    _run("generate", instances.GenerateSettings, dataset, as_json, instances.generate)
+
+
+def import_(dataset: Dataset = None, as_json: AsJson = False) -> None:
+    """Make a dataset of your own JSON problem files."""
+    from stochzoo.datasets import instances
+
+    _run("import", instances.ImportSettings, dataset, as_json, instances.import_files)
+
+
+def label(dataset: Dataset = None, workers: Workers = None, as_json: AsJson = False) -> None:
+    """Solve the instances that are not in the cache, and write the labels."""
+    from stochzoo.cli.params import Params
+    from stochzoo.datasets.labelling import settings, stage
+
+    _run("label", settings.LabelSettings, dataset, as_json, stage.label, Params().workers(workers))
+
+
+def featurize(dataset: Dataset = None, as_json: AsJson = False) -> None:
+    """Compute the feature views."""
+    from stochzoo.features import stage
+
+    _run("featurize", stage.FeaturizeSettings, dataset, as_json, stage.featurize)
+
+
+def train(dataset: Dataset = None, as_json: AsJson = False) -> None:
+    """Train the predictors, choosing their settings by decision cost on validation data."""
+    from stochzoo.cli.params import Params
+    from stochzoo.datasets.store.tables import Store
+    from stochzoo.zoo import training
+
+    def stage(store: Store, name: str, settings: training.TrainSettings) -> dict[str, Any]:
+        cards = training.train(store, name, settings, Params().provenance(name))
+        return {"validation_gap_pct": {card.predictor: card.held_out.validation.mean_gap_pct for card in cards}}
+
+    _run("train", training.TrainSettings, dataset, as_json, stage)
+
+
+def benchmark(dataset: Dataset = None, workers: Workers = None, as_json: AsJson = False) -> None:
+    """Run the models and the baselines on the test instances."""
+    from stochzoo.cli.params import Params
+    from stochzoo.zoo import benchmark as stage
+
+    _run("benchmark", stage.BenchmarkSettings, dataset, as_json, stage.benchmark, Params().workers(workers))
+
+
+def leaderboard(as_json: AsJson = False) -> None:
+    """Write the DuckDB catalog and the metrics, and print the leaderboard."""
+    from stochzoo.datasets.files import write_json
+    from stochzoo.datasets.store import catalog
+    from stochzoo.datasets.store.tables import Store
+
+    store = Store()
+    rows = catalog.query(store, "SELECT * FROM leaderboard").to_pylist()
+    catalog.write_catalog(store)
+    metrics: dict[str, dict[str, Any]] = {}
+    for row in rows:
+        metrics.setdefault(row["dataset"], {})[row["method"]] = {"mean_gap_pct": row["mean_gap_pct"]}
+    write_json(store.root / "metrics.json", metrics)
+    if as_json:
+        print_json(rows)
+        return
+    header = ["dataset", "method", "instances", "mean gap %", "median %", "max %", "seconds"]
+    print_table([*header, "vs extensive %", "its seconds to match"], map(_leaderboard_line, rows))
+    print("Gaps are to the label. `>` marks a lower limit: on some instances the extensive form stopped unmatched.")
+
+
+def export(
+    source: Annotated[str, typer.Argument(metavar="DATASET", help="A dataset in the store.")],
+    target: Annotated[Path, typer.Argument(metavar="FOLDER", help="Gets one <instance_id>.json an instance.")],
+    split: Annotated[str | None, typer.Option(help="Only train, validation or test.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a dataset's instances as JSON problem files."""
+    from stochzoo.datasets.instances import export_files
+    from stochzoo.datasets.store.tables import Store
+
+    _report_paths(export_files(Store(), source, target, split), f"instances to {target}", as_json)
+
+
+def publish(
+    dataset: Annotated[str, typer.Argument(metavar="DATASET", help="A dataset that was trained and benchmarked.")],
+    target: Annotated[Path, typer.Argument(metavar="FOLDER", help="Gets <dataset>/<predictor> for each model.")],
+    as_json: AsJson = False,
+) -> None:
+    """Copy a dataset's models out of the workspace, with their test results on their cards."""
+    from stochzoo.datasets.store.tables import Store
+    from stochzoo.zoo import shelf
+
+    _report_paths(shelf.publish(Store(), dataset, target), f"models to {target / dataset}", as_json)
+
+
+def _run(
+    stage: str,
+    model: Any,
+    dataset: str | None,
+    as_json: bool,
+    work: Callable[..., Mapping[str, Any]],
+    *more: Any,
+) -> None:
+    from stochzoo.cli.params import Params
+    from stochzoo.datasets.store.tables import Store
+
+    wanted = Params().settings(stage, model, dataset)
+    with solvers_muted():
+        summaries = {name: work(Store(), name, settings, *more) for name, settings in wanted.items()}
+    if as_json:
+        print_json(summaries)
+    else:
+        print("\n".join(f"{name}: {_in_words(summary)}" for name, summary in summaries.items()))
+
+
+def _in_words(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name} {_in_words(entry)}" for name, entry in value.items())
+    return f"{value:.2f}" if isinstance(value, float) else str(value)
+
+
+def _report_paths(paths: list[Path], what: str, as_json: bool) -> None:
+    if as_json:
+        print_json(paths)
+    else:
+        print(f"Wrote {len(paths)} {what}")
+
+
+def _leaderboard_line(row: Mapping[str, Any]) -> list[Any]:
+    count = f"{row['instances']} ({row['failed']} failed)" if row["failed"] else row["instances"]
+    gaps = [fixed(row[f"{kind}_gap_pct"]) for kind in ("mean", "median", "max")]
+    match = fixed(row["mean_match_seconds"], 1)
+    if match is not None and row["matched"] < row["instances"] - row["failed"]:
+        match = f">{match}"
+    against = fixed(row["mean_extensive_gap_pct"])
+    return [row["dataset"], row["method"], count, *gaps, fixed(row["mean_seconds"], 4), against, match]

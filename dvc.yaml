@@ -1,0 +1,88 @@
+# Every stage runs once for each dataset in its section of params.yaml.
+#
+# Outputs persist, so DVC does not delete them before a stage runs: a stage replaces its output only when
+# it has succeeded, and `label` keeps its cache.
+stages:
+  generate:
+    foreach: ${generate}
+    do:
+      cmd: stochzoo generate ${key}
+      params:
+        - generate.${key}
+      outs:
+        - data/instances/${key}: {persist: true}
+
+  import:
+    foreach: ${import}
+    do:
+      cmd: stochzoo import ${key}
+      deps:
+        - ${item.path}
+      params:
+        - import.${key}
+      outs:
+        - data/instances/${key}: {persist: true}
+
+  label:
+    foreach: ${label}
+    do:
+      cmd: stochzoo label ${key}
+      deps:
+        - data/instances/${key}
+      params:
+        - label.${key}
+      outs:
+        - data/labels/${key}: {persist: true}
+        - data/scenario_values/${key}: {persist: true}
+        - data/solves/${key}: {persist: true}
+        - data/cache/${key}: {persist: true}
+
+  featurize:
+    foreach: ${featurize}
+    do:
+      cmd: stochzoo featurize ${key}
+      deps:
+        - data/instances/${key}
+      params:
+        - featurize.${key}
+      outs:
+        - data/features/${key}: {persist: true}
+
+  train:
+    foreach: ${train}
+    do:
+      cmd: stochzoo train ${key}
+      deps:
+        - data/instances/${key}
+        - data/labels/${key}
+        - data/features/${key}
+      params:
+        - train.${key}
+      outs:
+        - data/models/${key}: {persist: true}
+
+  benchmark:
+    foreach: ${benchmark}
+    do:
+      cmd: stochzoo benchmark ${key}
+      deps:
+        - data/instances/${key}
+        - data/labels/${key}
+        - data/solves/${key}
+        - data/models/${key}
+      params:
+        - benchmark.${key}
+      outs:
+        - data/results/${key}: {persist: true}
+
+  leaderboard:
+    cmd: stochzoo leaderboard
+    deps:
+      - data/instances
+      - data/labels
+      - data/features
+      - data/results
+    outs:
+      - data/catalog.duckdb: {persist: true}
+    metrics:
+      - data/metrics.json: {persist: true}
