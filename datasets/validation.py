@@ -10,9 +10,10 @@ from stochzoo.solvers.errors import InputError, listing
 
 Model = TypeVar("Model", bound=BaseModel)
 
-Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
-NonNegative = Annotated[Number, Field(ge=0)]
-Positive = Annotated[Number, Field(gt=0)]
+# Solvers take much larger numbers for infinity, and would silently drop the rows that hold them.
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=-1e12, lt=1e12)]
+NonNegative = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, lt=1e12)]
+Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, lt=1e12)]
 Count = Annotated[
     int,
     Field(strict=True, ge=0, lt=2**63),

@@ -79,7 +79,7 @@ def benchmark(store: Store, dataset: str, settings: BenchmarkSettings, workers: 
         for batch in batched(outcomes, 100_000):
             rows = [
                 {**each, "dataset": dataset}
-                | _compared(
+                | compared(
                     each["objective"],
                     reference[each["instance_id"]],
                     extensive.get(each["instance_id"]),
@@ -124,7 +124,7 @@ def _contest(entrant: _Entrant, rows: list[Row]) -> list[Row]:
     return outcomes
 
 
-def _compared(objective: float | None, reference: float, extensive: Row | None, sense: Sense) -> dict[str, Any]:
+def compared(objective: float | None, reference: float, extensive: Row | None, sense: Sense) -> dict[str, Any]:
     """The gaps to the label and to the extensive form, and when the extensive form first did as well."""
     row: dict[str, Any] = {"reference": reference}
     if objective is None:

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
 
+from pydantic import Field
+
 from stochzoo.datasets.digest import digest
 from stochzoo.datasets.files import read_json, write_json
 from stochzoo.datasets.validation import Document, validated
@@ -77,7 +79,7 @@ class Card(Document):
     settings: dict[str, Any]
     held_out: HeldOut
     training: Training
-    sha256: dict[str, str]
+    sha256: dict[str, str] = Field(min_length=1)
 
     def identity(self) -> str:
         """Changes whenever the weights do."""

@@ -33,6 +33,8 @@ FROM results GROUP BY dataset, method ORDER BY dataset, failed, mean_gap_pct, me
 
 def query(store: Store, sql: str) -> pa.Table:
     """Answer from the files as they are now, so a query never waits for the catalog file or finds it stale."""
+    if not sql.strip():
+        raise InputError("the query is empty")
     views = _views(store)
     with duckdb.connect() as connection:
         try:

@@ -56,6 +56,9 @@ def solve_program(
     try:
         result = call() if backend == "scip" else abandonable(call)
     except StatusNotOk as error:
+        if backend == "scip" and "PrimalSolutionProto" in error.message:
+            # SCIP can answer an unbounded problem with an infinite solution, which MathOpt refuses to pass on.
+            return solve_program(program, gap=gap, time_limit=time_limit, node_limit=node_limit, seed=seed)
         raise SolverError(f"{backend} could not solve the problem: {error.message}") from None
     if result.termination.limit == result_pb2.LIMIT_INTERRUPTED:
         raise KeyboardInterrupt  # SCIP took the signal; the cut-short solve must not pass for a finished one

@@ -1,0 +1,165 @@
+import csv
+import io
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+from samples import ENVIRONMENT, run, strict_json
+
+from stochzoo import datasets
+from stochzoo.solvers.methods import METHODS
+
+FIELDS = {"status", "sense", "objective", "bound", "gap", "x", "method", "seconds"}
+
+
+@pytest.fixture
+def small(tmp_path, monkeypatch):
+    """An empty folder, but for small.json."""
+    monkeypatch.chdir(tmp_path)
+    datasets.write(datasets.generate("scflp", seed=1, sites=4, scenarios=5), "small.json")
+    return tmp_path / "small.json"
+
+
+def test_help_imports_no_heavy_library(tmp_path):
+    done = run(
+        tmp_path, sys.executable, "-X", "importtime", "-c", "from stochzoo.cli.main import main; main()", "--help"
+    )
+    imported = {line.split("|")[-1].strip().split(".")[0] for line in done.stderr.splitlines()}
+    heavy = {
+        "numpy",
+        "scipy",
+        "ortools",
+        "numba",
+        "polars",
+        "pyarrow",
+        "duckdb",
+        "torch",
+        "lightgbm",
+        "dvc",
+        "pydantic",
+    }
+    assert "typer" in imported and not heavy & imported
+    assert all(name in done.stdout for name in ("solve", "evaluate", "models", "sql", "init", "featurize", "import"))
+
+
+@pytest.mark.parametrize("method", list(METHODS))
+def test_what_solve_prints_evaluate_confirms(cli, small, method):
+    printed = cli("solve", small, "--method", method, "--k", 2, "--json").out
+    solution = strict_json(printed)
+    assert solution.keys() - {"selected"} == FIELDS
+    assert len(solution.get("selected", [])) == (2 if method == "random" else 0)
+    assert method in cli("solve", "--help").out
+    (small.parent / "x.json").write_text(printed)
+    evaluation = strict_json(cli("evaluate", small, "--decision", "x.json", "--workers", 2, "--json").out)
+    assert evaluation.keys() == FIELDS
+    assert (evaluation["objective"], evaluation["x"]) == (solution["objective"], solution["x"])
+
+
+def test_solve_takes_a_model_and_prints_for_people(cli, small):
+    datasets.write(datasets.generate("scflp"), "full.json")
+    quick = strict_json(cli("solve", "full.json", "--model", "scflp/linear", "--no-evaluate", "--json").out)
+    assert (quick["status"], quick["objective"], len(quick["x"])) == ("feasible", None, 20)
+    text = cli("solve", "full.json", "--model", "scflp/linear").out
+    assert "objective" in text and all((name in text) == (value != 0) for name, value in quick["x"].items())
+
+
+def test_solver_chatter_stays_out_of_standard_output(tmp_path):
+    program = (
+        "import ctypes; from stochzoo.cli.output import solvers_muted\n"
+        "print('before')\n"
+        "with solvers_muted(): ctypes.CDLL(None).printf(b'buffered in C')\n"
+        "print('after')"
+    )
+    assert run(tmp_path, sys.executable, "-c", program).stdout == "before\nafter\n"
+
+
+def test_no_decision_exits_with_1(cli, small):
+    (small.parent / "x.json").write_text(json.dumps(dict.fromkeys(datasets.read(small).first.variables, 0)))
+    printed = cli("evaluate", small, "--decision", "x.json", "--json", status=1)
+    assert strict_json(printed.out)["status"] == "infeasible" and "open_sites" in printed.err
+    small.write_text(json.dumps(json.loads(small.read_text()) | {"min_open": 5, "max_open": 5}))
+    assert strict_json(cli("solve", small, "--json", status=1).out)["status"] == "infeasible"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("solve absent.json", "absent.json: no such file"),
+        ("solve small.json --method simplex", "the choices are auto"),
+        ("solve small.json --model scflp/oracle", "scflp/linear"),
+        ("solve small.json --model scflp/linear", "this one has 4 sites"),
+        ("solve small.json --model scflp/linear --method mean", "cannot be combined"),
+        ("solve small.json --gap -1", "gap must be"),
+        ("solve small.json --time-limit nan", "time limit"),
+        ("evaluate small.json --decision small.json", "small.json: the decision has unknown variables"),
+        ("sql SELECT", "run `dvc repro`"),
+        ("leaderboard", "run `dvc repro`"),
+        ("label", "no params.yaml here"),
+        ("export scflp out", "no instances for the dataset 'scflp'"),
+    ],
+)
+def test_bad_input_exits_with_2_and_changes_nothing(cli, small, arguments, cause):
+    printed = cli(*arguments.split(), "--json", status=2)
+    assert printed.out == "" and cause in printed.err
+    assert list(small.parent.iterdir()) == [small]
+
+
+def test_init_leaves_a_used_folder_alone(cli, small):
+    for target in (small, small.parent):
+        assert "nothing was changed" in cli("init", target, status=2).err
+    assert list(small.parent.iterdir()) == [small]
+
+
+@pytest.mark.parametrize("backend", ["highs", "scip"])
+def test_ctrl_c_stops_a_long_solve(tmp_path, backend):
+    datasets.write(datasets.generate("scflp", scenarios=30), tmp_path / "hard.json")
+    command = ["stochzoo", "solve", "hard.json", "--method", "extensive", "--backend", backend, "--time-limit", "120"]
+    with subprocess.Popen(
+        command,
+        cwd=tmp_path,
+        env=ENVIRONMENT,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits "ignore"
+    ) as process:
+        assert " s " in process.stderr.readline()
+        process.send_signal(signal.SIGINT)
+        assert process.stderr.read().splitlines()[-1] == "interrupted"
+    assert process.returncode == 130
+
+
+def test_models_lists_the_package_and_the_workspace(cli, workspace):
+    listed = {model["name"]: model for model in strict_json(cli("models", "--json").out)}
+    assert listed["scflp/linear"]["family"] == "scflp"
+    assert listed["data/models/scflp/linear"]["size"] == {"sites": 4}
+    assert all(name in cli("models").out for name in listed)
+
+
+def test_sql_prints_every_type_as_strict_json_and_csv(cli, sql, workspace):
+    query = (
+        "SELECT 1 AS a, 2 AS a, 'nan'::DOUBLE AS b, 1.5 AS c, DATE '2024-01-02' AS d, MAP {'k': [1]} AS e, "
+        "'x,\"y\"' AS f, NULL AS g, sum(scenarios) AS h FROM instances"
+    )
+    row = {"a": 1, "a_1": 2, "b": None, "c": 1.5, "d": "2024-01-02", "e": {"k": [1]}, "f": 'x,"y"', "g": None, "h": 240}
+    assert sql(query) == [row]
+    (line,) = csv.DictReader(io.StringIO(cli("sql", query, "--csv").out))
+    assert (line["f"], line["h"], json.loads(line["e"])) == ('x,"y"', "240", {"k": [1]})
+    assert "2024-01-02" in cli("sql", query).out
+    assert sql("SELECT * FROM labels WHERE false") == []
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["sql", "SELEC 1"], "syntax error"),
+        (["sql", "SELECT * FROM leaders"], "views so far are instances"),
+        (["sql", "SELECT family::INT FROM instances"], "Conversion"),
+        (["sql", " "], "query is empty"),
+        (["label", "cflp"], "unknown dataset 'cflp'; under `label`, params.yaml has scflp"),
+        (["export", "scflp", "out", "--split", "dev"], "train, validation, test"),
+    ],
+)
+def test_mistakes_in_a_workspace_are_named(cli, workspace, arguments, cause):
+    assert cause in cli(*arguments, status=2).err

@@ -1,0 +1,116 @@
+"""The whole pipeline at a tiny size, as a user runs it."""
+
+import shutil
+
+import duckdb
+import pytest
+from samples import REPOSITORY, edit_params, run, strict_json
+
+from stochzoo import datasets, solvers, zoo
+
+METHODS = {"linear", "ann", "lightgbm", "scaled-mean", "mean", "random", "linear-sample", "relaxed"}
+VIEWS = {
+    "instances": "dataset, instance_id, family, split, scenarios",
+    "labels": "dataset, instance_id, status, objective, bound, gap, x, rs",
+    "scenario_values": "instance_id, decision_id, scenario, value",
+    "features_scflp": "instance_id, demand_mean_0",
+    "results": "dataset, instance_id, method, objective, reference, gap_pct, seconds",
+    "leaderboard": "dataset, method, instances, mean_gap_pct, median_gap_pct, max_gap_pct, mean_seconds",
+}
+
+
+def stages_run(done):
+    return [line.split("'")[1].split("@")[0] for line in done.stdout.splitlines() if line.startswith("Running stage")]
+
+
+def test_the_run_shows_progress_and_ends_with_the_leaderboard(finished):
+    done = finished[1]
+    assert stages_run(done) == ["generate", "label", "featurize", "train", "benchmark", "leaderboard"]
+    table = done.stdout.split("> stochzoo leaderboard")[1]
+    assert all(f" {method} " in table for method in METHODS)
+    assert "40/40" in done.stderr
+    assert "Highs" not in done.stdout and "ERROR" not in done.stderr
+
+
+def test_each_change_reruns_only_what_depends_on_it(workspace, sql):
+    assert stages_run(run(workspace, "dvc", "repro")) == []
+    edit_params(workspace, {"workers": 1})
+    assert stages_run(run(workspace, "dvc", "repro")) == []
+
+    edit_params(workspace, {"train.scflp.predictors": {"linear": {"ridge": 5}}})
+    assert stages_run(run(workspace, "dvc", "repro")) == ["train", "benchmark", "leaderboard"]
+    assert sql("SELECT * FROM leaderboard WHERE method = 'ann'") == []
+
+    before = sql("SELECT instance_id, method, seconds FROM solves")
+    edit_params(workspace, {"generate.scflp.instances.train": 33})
+    assert "polished solves 3 instances; 40 are cached" in run(workspace, "dvc", "repro").stderr
+    after = sql("SELECT instance_id, method, seconds FROM solves")
+    assert len(after) == len(before) + 3 and all(solve in after for solve in before)
+
+
+def test_a_failed_run_loses_nothing(workspace, sql):
+    edit_params(workspace, {"label.scflp.methods.polished.gap": "tight"})
+    assert "label.scflp.methods.polished.gap must be a number" in run(workspace, "dvc", "repro", status=255).stderr
+    assert sql("SELECT count(*) AS n FROM labels") == [{"n": 40}]
+
+
+def test_imported_files_go_through_the_same_stages(workspace, cli, sql):
+    cli("export", "scflp", "problems")
+    stages = {
+        "import.mine": {"path": "problems"},
+        "label.mine": {"methods": {"polished": {}}, "representative": {"search": "catchment"}},
+        "featurize.mine": {"views": ["scflp"]},
+        "train.mine": {"view": "scflp", "predictors": {"linear": None}},
+        "benchmark.mine": {"methods": {"mean": None}},
+    }
+    edit_params(workspace, stages)
+    assert stages_run(run(workspace, "dvc", "repro"))[0] == "import"
+    rows = sql("SELECT method, instances, mean_match_seconds FROM leaderboard WHERE dataset = 'mine' ORDER BY 1")
+    assert [tuple(row.values()) for row in rows] == [(name, 4, None) for name in ("linear", "mean", "polished")]
+
+
+def test_any_duckdb_client_gets_the_same_views_wherever_the_workspace_is(workspace, sql):
+    with duckdb.connect("data/catalog.duckdb", read_only=True) as client:
+        for view, columns in VIEWS.items():
+            query = f"SELECT {columns} FROM {view} ORDER BY ALL"
+            assert [tuple(row.values()) for row in sql(query)] == client.sql(query).fetchall() != []
+        shutil.rmtree("data/labels")
+        with pytest.raises(duckdb.IOException):
+            client.sql("SELECT * FROM labels").fetchall()
+
+
+def test_the_results_are_true_costs_of_test_instances(workspace, cli, sql):
+    board = {row["method"]: row for row in sql("SELECT * FROM leaderboard")}
+    assert board.keys() == METHODS | {"extensive", "polished"}
+    assert all(row["instances"] == 4 and row["mean_match_seconds"] > 0 for row in board.values())
+    cli("export", "scflp", "tests", "--split", "test")
+    rows = sql("SELECT r.*, l.objective AS label, l.bound FROM results r JOIN labels l USING (instance_id)")
+    for row in rows:
+        problem = datasets.read(f"tests/{row['instance_id']}.json")
+        assert row["objective"] >= row["bound"] and row["reference"] == row["label"]
+        assert row["gap_pct"] == pytest.approx(100 * (row["objective"] / row["label"] - 1), abs=1e-9)
+        if row["method"] == "mean":
+            assert row["objective"] == solvers.solve(problem, "mean").objective
+        if row["method"] == "ann":
+            assert row["objective"] == zoo.load("data/models/scflp/ann").decide(problem, evaluate=True).objective
+
+
+def test_the_benchmark_does_not_depend_on_the_workers(workspace, cli, sql):
+    before = sql("SELECT * EXCLUDE (seconds) FROM results")
+    assert strict_json(cli("benchmark", "--workers", 1, "--json").out) == {"scflp": {"instances": 4, "methods": 10}}
+    assert sql("SELECT * EXCLUDE (seconds) FROM results") == before
+
+
+def test_dvc_shows_the_metrics(workspace, sql):
+    shown = strict_json(run(workspace, "dvc", "metrics", "show", "--json").stdout)
+    metrics = shown[""]["data"]["data/metrics.json"]["data"]["scflp"]
+    for row in sql("SELECT * FROM leaderboard"):
+        assert metrics[row["method"]]["mean_gap_pct"] == pytest.approx(row["mean_gap_pct"])
+
+
+def test_one_pipeline_serves_the_repository_pretraining_and_workspaces(finished):
+    for copy in (REPOSITORY / "pretrain", finished[0]):
+        assert (copy / "dvc.yaml").read_bytes() == (REPOSITORY / "dvc.yaml").read_bytes()
+    assert (REPOSITORY / "cli/template/params.yaml").read_bytes() == (REPOSITORY / "params.yaml").read_bytes()
+    for folder in (REPOSITORY, REPOSITORY / "pretrain", finished[0]):
+        assert "analytics = false" in (folder / ".dvc/config").read_text()

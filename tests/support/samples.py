@@ -1,0 +1,97 @@
+"""Problems, settings and helpers that several test modules share."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from ruamel.yaml import YAML
+
+from stochzoo.datasets.families.scflp.instance import Scflp
+from stochzoo.solvers import Effect, Problem, Scenarios, Stage
+
+REPOSITORY = Path(__file__).resolve().parents[2]
+ENVIRONMENT = {
+    **os.environ,
+    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+    "DVC_NO_ANALYTICS": "1",
+}
+
+
+def farmer():
+    """Birge and Louveaux's farmer, as a profit to maximise. The published optimum is 108,390."""
+    first = Stage(["wheat", "corn", "beets"], [-150, -230, -260], rows=["land"], matrix=[[1, 1, 1]], row_upper=500)
+    second = Stage(
+        ["buy wheat", "buy corn", "sell wheat", "sell corn", "sell beets", "dump beets"],
+        [-238, -210, 170, 150, 36, 10],
+        upper=[np.inf] * 4 + [6000, np.inf],
+        rows=["wheat", "corn", "beets"],
+        matrix=[[1, 0, -1, 0, 0, 0], [0, 1, 0, -1, 0, 0], [0, 0, 0, 0, -1, -1]],
+        row_lower=[200, 240, 0],
+    )
+    yields = Scenarios(["wheat", "corn", "beets"], np.outer([1.2, 1.0, 0.8], [2.5, 3, 20]))
+    harvest = Effect("technology", parameter=[0, 1, 2], row=[0, 1, 2], column=[0, 1, 2])
+    return Problem(first, second, None, yields, [harvest], sense="max")
+
+
+def irregular_scflp(seed, sites=4, scenarios=4):
+    """Nothing like the generator's: real numbers, zero demands, free routes, and a hub that can be cheap."""
+    rng = np.random.default_rng(seed)
+
+    def draw(high, *shape):
+        values = rng.uniform(0, high, shape) * (rng.random(shape) > 0.15)
+        return (np.round(values) if seed % 3 == 0 else values).tolist()
+
+    return Scflp(
+        opening_cost=draw(30, sites),
+        capacity_cost=draw(6, sites),
+        min_open=int(rng.integers(0, 2)),
+        max_open=int(rng.integers(1, sites + 1)),
+        unit_transport_cost=draw(6, sites, sites),
+        fixed_transport_cost=draw(50, sites, sites),
+        hub_unit_cost=(np.array(draw(20, sites)) + 3).tolist(),
+        hub_fixed_cost=draw(200, sites),
+        scenarios={"demand": draw(30, scenarios, sites), "probability": rng.dirichlet(np.ones(scenarios)).tolist()},
+    )
+
+
+def run(folder, *command, status=0):
+    done = subprocess.run(list(map(str, command)), cwd=folder, env=ENVIRONMENT, capture_output=True, text=True)
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def strict_json(text):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not strict JSON")
+
+    return json.loads(text, parse_constant=refuse)
+
+
+def edit_params(folder, changes):
+    """Set each dotted key of a workspace's params.yaml."""
+    yaml, path = YAML(), folder / "params.yaml"
+    params = yaml.load(path)
+    for key, value in changes.items():
+        *parents, last = key.split(".")
+        section = params
+        for parent in parents:
+            section = section[parent]
+        section[last] = value
+    yaml.dump(params, path)
+
+
+TINY = {
+    "workers": 2,
+    "generate.scflp.instances": {"train": 30, "validation": 6, "test": 4},
+    "generate.scflp.size": {"sites": 4, "scenarios": 6},
+    "train.scflp.predictors": {
+        "scaled-mean": {"factor": [0.5, 1.1, 2.0]},
+        "linear": {"ridge": [10, 1000]},
+        "ann": {"width": 8, "epochs": 5},
+        "lightgbm": {"trees": 5, "min_leaf_size": 3},
+    },
+}

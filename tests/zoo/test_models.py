@@ -1,0 +1,117 @@
+import json
+import shutil
+import statistics
+import sys
+
+import numpy as np
+import pytest
+from ruamel.yaml import YAML
+from samples import REPOSITORY, farmer, irregular_scflp, run
+
+from stochzoo import datasets, solvers, zoo
+from stochzoo.solvers import InputError, Scenarios, UnsupportedError
+from stochzoo.zoo.predictors.scenario import plausible
+from stochzoo.zoo.shelf import PRETRAINED
+
+SHIPPED = ["scflp/ann", "scflp/lightgbm", "scflp/linear", "scflp/scaled-mean"]
+
+
+@pytest.fixture(scope="module")
+def unseen():
+    problems = [datasets.generate("scflp", seed) for seed in range(900_000, 900_020)]
+    return [(problem, solvers.solve(problem, "polished", gap=1e-3).objective) for problem in problems]
+
+
+def test_the_zoo_lists_its_models():
+    assert [card.name for card in zoo.models()] == SHIPPED
+    best = min(zoo.models(), key=lambda card: card.held_out.validation.mean_gap_pct)
+    assert zoo.load("scflp/best").card == best
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_a_shipped_model_is_as_good_as_its_card_says(name, unseen):
+    model = zoo.load(name)
+    gaps = [100 * (model.decide(problem, evaluate=True).objective / best - 1) for problem, best in unseen]
+    assert statistics.fmean(gaps) == pytest.approx(model.card.held_out.test.mean_gap_pct, abs=0.3)
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_a_shipped_model_is_small_and_comes_from_the_pretraining_pipeline(name):
+    card, params = zoo.load(name).card, YAML(typ="safe").load(REPOSITORY / "pretrain" / "params.yaml")
+    assert sum(path.stat().st_size for path in (PRETRAINED / name).iterdir()) < 2_000_000
+    assert card.training.pipeline == {stage: params[stage]["scflp"] for stage in ("generate", "label")}
+    assert card.held_out.test.instances >= 50 and card.held_out.test.failed == 0
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+@pytest.mark.parametrize("seed", range(6))
+def test_a_decision_is_feasible_however_unfamiliar_the_instance(name, seed):
+    problem = irregular_scflp(seed, sites=10, scenarios=1 + 3 * seed).problem()
+    scaled = Scenarios(problem.scenarios.parameters, problem.scenarios.values * [0, 1e-3, 1, 1, 30, 1e4][seed])
+    problem = problem.with_scenarios(scaled)
+    decision = zoo.load(name).decide(problem)
+    assert (decision.status, decision.objective, decision.bound, decision.method) == ("feasible", None, None, name)
+    assert solvers.evaluate(problem, decision.x).status == "feasible"
+
+
+def test_the_wrong_family_or_size_is_refused():
+    model = zoo.load("scflp/linear")
+    with pytest.raises(UnsupportedError, match="takes the scflp family; this problem is of no family"):
+        model.decide(farmer())
+    with pytest.raises(UnsupportedError, match="size 10 sites; this one has 6 sites"):
+        model.decide(datasets.generate("scflp", sites=6))
+    with pytest.raises(InputError, match=r"datasets\.read"):
+        model.decide("monday.json")
+    assert zoo.load("scflp/scaled-mean").decide(datasets.generate("scflp", sites=6)).x is not None
+
+
+def test_an_unknown_model_lists_the_choices(tmp_path):
+    with pytest.raises(InputError, match=r"unknown model 'scflp/lineer'.*scflp/linear"):
+        zoo.load("scflp/lineer")
+    with pytest.raises(InputError, match=r"no card\.json"):
+        zoo.load(tmp_path)
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_corrupt_or_missing_weights_are_refused(name, tmp_path):
+    folder = shutil.copytree(PRETRAINED / name, tmp_path / "model")
+    (folder / ".DS_Store").write_text("a stray file does no harm")
+    weights = folder / next(iter(zoo.load(folder).card.sha256))
+    weights.write_bytes(weights.read_bytes()[:-1] + b"\x01")
+    with pytest.raises(InputError, match=f"{weights.name}: the weights file is corrupt"):
+        zoo.load(folder)
+    weights.unlink()
+    with pytest.raises(InputError, match="is missing"):
+        zoo.load(folder)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"format": 2, "novelty": 1}, "model format 2 is newer than 1"),
+        ({"view": {"name": "scflp", "version": 99}}, "version 99 of the feature view"),
+        ({"view": None}, "names no feature view"),
+        ({"predictor": "oracle"}, "unknown predictor 'oracle'"),
+        ({"sha256": {}}, "sha256 must not be empty"),
+    ],
+)
+def test_a_card_that_cannot_be_honoured_is_refused(changes, cause, tmp_path):
+    card = shutil.copytree(PRETRAINED / "scflp/linear", tmp_path / "model") / "card.json"
+    card.write_text(json.dumps(json.loads(card.read_text()) | changes))
+    with pytest.raises(InputError, match=cause):
+        zoo.load(card.parent)
+
+
+def test_deciding_imports_no_training_library(tmp_path):
+    program = (
+        "import sys; from stochzoo import datasets, zoo\n"
+        "for name in ('linear', 'ann'): zoo.load('scflp/' + name).decide(datasets.generate('scflp'))\n"
+        "print(sorted({'torch', 'lightgbm', 'sklearn', 'numba', 'dvc'} & sys.modules.keys()))"
+    )
+    assert run(tmp_path, sys.executable, "-c", program).stdout.strip() == "[]"
+
+
+def test_a_prediction_keeps_what_all_scenarios_share():
+    scenarios = Scenarios(["whole", "real", "negative", "either"], [[1, 0.5, -1.5, -1], [4, 2.0, -2.0, 3]])
+    assert plausible(np.array([2.6, 2.6, -0.4, -7.2]), scenarios).tolist() == [3, 2.6, -0.4, -7]
+    assert plausible(np.array([-2.0, -0.1, 0.4, 9.0]), scenarios).tolist() == [0, 0, 0, 9]
