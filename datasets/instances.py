@@ -52,7 +52,7 @@ def generate(store: Store, dataset: str, settings: GenerateSettings) -> Counter[
 def _draws(dataset: str, family: type[Family], size: Document, settings: GenerateSettings) -> Iterator[Row]:
     wanted, seen, repeats = Counter(settings.instances), set(), 0
     for index in count():
-        row = _row(dataset, family.generate(np.random.default_rng([settings.seed, index]), size))
+        row = instance_row(dataset, family.generate(np.random.default_rng([settings.seed, index]), size))
         repeats = repeats + 1 if row["instance_id"] in seen else 0
         if repeats > _MOST_REPEATS:
             raise InputError(f"the {settings.family} generator has too few different instances of this size")
@@ -80,7 +80,7 @@ def import_files(store: Store, dataset: str, settings: ImportSettings) -> Counte
             instance = read_instance(path)
             if (instance.family, instance.size()) != (first.family, first.size()):
                 raise InputError(f"{path}: is {instance.describe()}, but {files[0]} is {first.describe()}")
-            row = _row(dataset, instance)
+            row = instance_row(dataset, instance)
             if row["instance_id"] not in seen:
                 seen.add(row["instance_id"])
                 yield {**row, "name": instance.name or path.stem}
@@ -113,7 +113,7 @@ def instance_of(row: Row) -> Family:
     return FAMILIES[row["family"]].from_record(row)
 
 
-def _row(dataset: str, instance: Family) -> Row:
+def instance_row(dataset: str, instance: Family) -> Row:
     record, identity = instance.record(), instance.instance_id()
     return {
         "dataset": dataset,

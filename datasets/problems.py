@@ -27,9 +27,13 @@ def write(problem: Problem, path: PathLike) -> None:
 
 def generate(family: str, seed: int = 0, **size: int) -> Problem:
     """Draw one problem, for example `generate("scflp", seed=1, sites=10, scenarios=50)`."""
+    return generate_instance(family, seed, **size).problem()
+
+
+def generate_instance(family: str, seed: int, **size: int) -> Family:
     kind = FAMILIES[family]
     rng = np.random.default_rng(Options(seed=seed).seed)
-    return kind.generate(rng, validated(kind.Size, size, f"the size of the {family} problem")).problem()
+    return kind.generate(rng, validated(kind.Size, size, f"the size of the {family} problem"))
 
 
 def read_instance(path: PathLike) -> Family:
@@ -44,7 +48,9 @@ def read_instance(path: PathLike) -> Family:
 
 
 def write_instance(instance: Family, path: Path) -> None:
-    write_json(path, instance.model_dump(exclude_none=True), indent=None)
+    document = instance.model_dump(exclude_none=True)
+    document["scenarios"] = document.pop("scenarios")  # the long part goes last
+    write_json(path, document, indent=None)
 
 
 def read_decision(path: PathLike, problem: Problem) -> dict[str, float]:

@@ -16,10 +16,6 @@ class Registry(Generic[T]):
         self._kind = kind
         self._entries = dict(entries)
 
-    def register(self, name: str, reference: str) -> None:
-        if self._entries.setdefault(name, reference) != reference:
-            raise InputError(f"the {self._kind} name {name!r} is taken by {self._entries[name]}")
-
     def __getitem__(self, name: str) -> T:
         if name not in self._entries:
             raise InputError(f"unknown {self._kind} {name!r}; the choices are {listing(self, most=50)}")

@@ -54,21 +54,6 @@ def test_a_failed_run_loses_nothing(workspace, sql):
     assert sql("SELECT count(*) AS n FROM labels") == [{"n": 40}]
 
 
-def test_imported_files_go_through_the_same_stages(workspace, cli, sql):
-    cli("export", "scflp", "problems")
-    stages = {
-        "import.mine": {"path": "problems"},
-        "label.mine": {"methods": {"polished": {}}, "representative": {"search": "catchment"}},
-        "featurize.mine": {"views": ["scflp"]},
-        "train.mine": {"view": "scflp", "predictors": {"linear": None}},
-        "benchmark.mine": {"methods": {"mean": None}},
-    }
-    edit_params(workspace, stages)
-    assert stages_run(run(workspace, "dvc", "repro"))[0] == "import"
-    rows = sql("SELECT method, instances, mean_match_seconds FROM leaderboard WHERE dataset = 'mine' ORDER BY 1")
-    assert [tuple(row.values()) for row in rows] == [(name, 4, None) for name in ("linear", "mean", "polished")]
-
-
 def test_any_duckdb_client_gets_the_same_views_wherever_the_workspace_is(workspace, sql):
     with duckdb.connect("data/catalog.duckdb", read_only=True) as client:
         for view, columns in VIEWS.items():

@@ -1,0 +1,100 @@
+"""Times decisions and labels for `scflp` against SCIP on the extensive form, side by side.
+
+Run it on a quiet machine. Every timed call gets a problem that this process has not seen before. The exit
+status is 1 if a target is missed.
+"""
+
+import argparse
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from statistics import fmean
+from typing import TypeVar
+
+from stochzoo import datasets, solvers, zoo
+from stochzoo.cli.output import print_table, solvers_muted
+from stochzoo.datasets.instances import instance_row
+from stochzoo.datasets.labelling.representative import representative_row
+from stochzoo.datasets.labelling.settings import RepresentativeSettings, SolveSettings
+from stochzoo.datasets.labelling.solves import solve_row
+from stochzoo.datasets.problems import generate_instance
+from stochzoo.datasets.progress import track
+
+T = TypeVar("T")
+
+MODELS = ("scflp/linear", "scflp/ann", "scflp/lightgbm")
+DECIDE_TARGET, LABEL_TARGET = 400, 10
+
+
+def timed(call: Callable[[], T]) -> tuple[float, T]:
+    started = time.perf_counter()
+    result = call()
+    return time.perf_counter() - started, result
+
+
+def label(seed: int) -> float:
+    """All that the label stage computes for a training instance. Returns the label's objective."""
+    row = instance_row("benchmark", generate_instance("scflp", seed))
+    solved = solve_row(row, "polished", SolveSettings(gap=0.001))
+    representative_row("", row, solved["x"], solved["objective"], RepresentativeSettings(search="catchment"))
+    return solved["objective"]
+
+
+def measure(seed: int, models: dict[str, zoo.Model], cap: float) -> tuple[bool, dict[str, tuple[float, float]]]:
+    """Whether SCIP reached 2% within `cap`, and each contender's seconds and true objective."""
+    found = {}
+    for name, model in models.items():
+        problem = datasets.generate("scflp", seed)
+        seconds, decision = timed(partial(model.decide, problem))
+        found[name] = seconds, true_cost(problem, decision)
+    found["label"] = timed(partial(label, seed))
+    problem = datasets.generate("scflp", seed)
+    peer = solvers.solve(problem, "extensive", backend="scip", gap=0.02, time_limit=cap, evaluate=False)
+    found["SCIP"] = peer.seconds, true_cost(problem, peer)
+    return peer.status == "optimal", found
+
+
+def true_cost(problem: solvers.Problem, solution: solvers.Solution) -> float:
+    objective = None if solution.x is None else solvers.evaluate(problem, solution.x).objective
+    if objective is None:
+        raise SystemExit(f"{solution.method} gave no feasible decision; raise --cap")
+    return objective
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--instances", type=int, default=20)
+    parser.add_argument("--first-seed", type=int, default=500_000)
+    parser.add_argument("--cap", type=float, default=20.0, help="SCIP is quick if it reaches 2%% in this many seconds")
+    arguments = parser.parse_args()
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.instances)
+    models = {name: zoo.load(name) for name in MODELS}
+    with solvers_muted():
+        # Imports and compilation happen once in a process, so they are paid here, on another instance.
+        label(seeds.stop)
+        for model in models.values():
+            model.decide(datasets.generate("scflp", seeds.stop))
+        runs = [measure(seed, models, arguments.cap) for seed in track(seeds, len(seeds), "Timing")]
+    everything, quick = [found for _, found in runs], [found for reached, found in runs if reached]
+    if not quick:
+        raise SystemExit("SCIP was quick on no instance; raise --cap")
+
+    rows, missed = [], False
+    for name, where, target in [
+        *((name, quick, DECIDE_TARGET) for name in MODELS),
+        ("label", everything, LABEL_TARGET),
+    ]:
+        ours, theirs = (fmean(found[who][0] for found in where) for who in (name, "SCIP"))
+        gap = fmean(100 * (found[name][1] / found["SCIP"][1] - 1) for found in where)
+        rows.append([name, len(where), f"{ours:.4f}", f"{theirs:.1f}", round(theirs / ours), target, f"{gap:.2f}"])
+        missed |= theirs / ours < target
+    print_table(["", "instances", "seconds", "SCIP seconds", "times faster", "target", "gap to SCIP %"], rows)
+    print(
+        f"SCIP was stopped at {arguments.cap:g} s on {len(everything) - len(quick)} instances. Only `label` counts them."
+    )
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,76 @@
+"""The examples in the README and the docs run as they are written."""
+
+import re
+import shutil
+import sys
+
+import pytest
+from ruamel.yaml import YAML
+from samples import REPOSITORY, edit_params, run
+
+from stochzoo.datasets.families import FAMILIES
+from stochzoo.features import VIEWS
+from stochzoo.zoo.predictors import PREDICTORS
+
+PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    found = re.findall(rf"^```{language}\n(.*?)^```", (REPOSITORY / page).read_text(), re.DOTALL | re.MULTILINE)
+    assert found
+    return found
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/solving.md"])
+def test_python_examples(page):
+    for code in blocks(page, "python"):
+        run(REPOSITORY, sys.executable, "-c", code)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/store.md"])
+def test_sql_examples(page, workspace, sql):
+    for query in blocks(page, "sql"):
+        assert sql(query)
+
+
+def test_command_examples(tmp_path):
+    shutil.copytree(REPOSITORY / "examples", tmp_path / "examples")
+    (script,) = blocks("docs/solving.md", "console")
+    assert run(tmp_path, "sh", "-ec", script).stdout.count("objective") == 2
+
+
+def test_imported_files_go_through_the_same_stages(workspace, cli, sql):
+    cli("export", "scflp", "problems")
+    (settings,) = map(YAML().load, blocks("docs/pipeline.md", "yaml"))
+    edit_params(workspace, {f"{stage}.mine": section["mine"] for stage, section in settings.items()})
+    assert "import@mine" in run(workspace, "dvc", "repro").stdout
+    rows = sql("SELECT method, instances FROM leaderboard WHERE dataset = 'mine' ORDER BY method")
+    assert [tuple(row.values()) for row in rows] == [
+        (name, 4) for name in ("linear", "mean", "polished", "scaled-mean")
+    ]
+    cli("solve", next((workspace / "problems").iterdir()), "--model", "data/models/mine")
+
+
+def test_the_guide_to_extending(tmp_path, monkeypatch, cli, sql):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    entries = [
+        (FAMILIES, "newsvendor", "Newsvendor"),
+        (VIEWS, "newsvendor", "VIEW"),
+        (PREDICTORS, "nearest", "Nearest"),
+    ]
+    for code, (registry, name, attribute) in zip(blocks("docs/extending.md", "python"), entries, strict=True):
+        (tmp_path / f"guide_{attribute}.py").write_text(code)
+        monkeypatch.setitem(registry._entries, name, f"guide_{attribute}:{attribute}")
+    (tmp_path / "params.yaml").write_text("workers: 1\n" + blocks("docs/extending.md", "yaml")[0])
+    for stage in ("generate", "label", "featurize", "train", "benchmark", "leaderboard"):
+        cli(stage)
+    gaps = {row["method"]: row["mean_gap_pct"] for row in sql("SELECT * FROM leaderboard")}
+    assert 0 == gaps["extensive"] < gaps["nearest"] < gaps["mean"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([\w./-]+)#?([\w-]*)\)", page.read_text()):
+        headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.MULTILINE)
+        assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings]
