@@ -90,9 +90,8 @@ def main() -> int:
         rows.append([name, len(where), f"{ours:.4f}", f"{theirs:.1f}", round(theirs / ours), target, f"{gap:.2f}"])
         missed |= theirs / ours < target
     print_table(["", "instances", "seconds", "SCIP seconds", "times faster", "target", "gap to SCIP %"], rows)
-    print(
-        f"SCIP was stopped at {arguments.cap:g} s on {len(everything) - len(quick)} instances. Only `label` counts them."
-    )
+    stopped = len(everything) - len(quick)
+    print(f"SCIP was stopped at {arguments.cap:g} s on {stopped} instances. Only `label` counts them.")
     return int(missed)
 
 
