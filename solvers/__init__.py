@@ -1,24 +1,31 @@
 """Two-stage stochastic programs, and the methods that solve them. Mathematics only: no files, no learning."""
 
+from stochzoo.solvers.analysis import Analysis, analyze
+from stochzoo.solvers.distributions.continuous import Normal, Uniform
+from stochzoo.solvers.distributions.independent import Independent
+from stochzoo.solvers.distributions.scenarios import Scenarios
 from stochzoo.solvers.errors import InputError, SolverError, StochzooError, UnsupportedError
-from stochzoo.solvers.evaluation import evaluate
-from stochzoo.solvers.methods import solve
+from stochzoo.solvers.methods import evaluate, solve
 from stochzoo.solvers.problem import Problem
 from stochzoo.solvers.randomness import Effect
-from stochzoo.solvers.scenarios import Scenarios
 from stochzoo.solvers.solution import Solution
 from stochzoo.solvers.stage import Stage
 
 __all__ = [
+    "Analysis",
     "Effect",
+    "Independent",
     "InputError",
+    "Normal",
     "Problem",
     "Scenarios",
     "Solution",
     "SolverError",
     "Stage",
     "StochzooError",
+    "Uniform",
     "UnsupportedError",
+    "analyze",
     "evaluate",
     "solve",
 ]

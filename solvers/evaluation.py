@@ -1,8 +1,6 @@
 """The true expected cost of a decision."""
 
-import time
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
@@ -15,6 +13,7 @@ from stochzoo.solvers.options import Options
 from stochzoo.solvers.problem import Problem, sign
 from stochzoo.solvers.recourse.oracle import oracle_for
 from stochzoo.solvers.solution import Solution
+from stochzoo.solvers.threads import in_threads
 
 # An objective and a bound that differ by less than this share agree, as far as a solver can tell.
 _AGREEMENT = 1e-7
@@ -35,13 +34,8 @@ class Evaluator:
         """Each scenario's second-stage cost, as a cost to minimise."""
         if self._workers == 1:
             return self.oracle.values(x, self._distinct)[self._copy_of]
-        # Threads suffice, and start at once: the solvers and the compiled oracles release the GIL.
         chunks = np.array_split(self._distinct, min(len(self._distinct), 8 * self._workers))
-        pool = ThreadPoolExecutor(self._workers)
-        try:
-            return np.concatenate(list(pool.map(partial(self.oracle.values, x), chunks)))[self._copy_of]
-        finally:
-            pool.shutdown(cancel_futures=True)
+        return np.concatenate(in_threads(partial(self.oracle.values, x), chunks, self._workers))[self._copy_of]
 
     def total(self, x: Floats, recourse: Floats) -> float:
         """The objective as a cost to minimise. A scenario of probability zero must still be feasible."""
@@ -73,22 +67,12 @@ class Evaluator:
         )
 
 
-def evaluate(problem: Problem, x: Mapping[str, float], *, workers: int = 1) -> Solution:
-    """Solve every scenario's second stage for `x`, exactly.
-
-    An `x` that breaks a constraint gives the status `infeasible`, with the reason in `message`.
-    """
-    started = time.perf_counter()
-    solution = Evaluator(problem, Options(workers=workers).workers)(x)
-    return replace(solution, method="evaluate", seconds=time.perf_counter() - started)
-
-
 def evaluated(problem: Problem, solution: Solution, options: Options) -> Solution:
     """`solution` with its true objective, and the status that follows from it."""
     if solution.x is None:
         return solution
     if solution.objective is None:
-        truth = evaluate(problem, solution.x, workers=options.workers)
+        truth = Evaluator(problem, options.workers)(solution.x)
         if truth.x is None:
             # One infeasible decision proves nothing about the problem; one unbounded decision does.
             if truth.status == "unbounded":

@@ -5,15 +5,17 @@ from scipy import sparse
 
 from stochzoo.solvers.arrays import entry_rows
 from stochzoo.solvers.engine.program import Program
+from stochzoo.solvers.limits import require_extensive_room
 from stochzoo.solvers.problem import Problem, random_data, sign
 
 
 def extensive_form(problem: Problem, *, relax_recourse: bool = False) -> Program:
     first, second, data = problem.first, problem.second, random_data(problem)
     values, count = problem.scenarios.values, len(problem.scenarios)
+    technology, recourse = data.technology, data.recourse
+    require_extensive_room(count, len(second.rows) + len(second.variables) + len(technology.row) + len(recourse.row))
     row_start = len(first.rows) + len(second.rows) * np.arange(count)[:, None]
     column_start = len(first.variables) + len(second.variables) * np.arange(count)[:, None]
-    technology, recourse = data.technology, data.recourse
     entries = _joined(first.matrix.data, technology.entries.at(values), recourse.entries.at(values))
     rows = _joined(entry_rows(first.matrix), row_start + technology.row, row_start + recourse.row)
     columns = _joined(first.matrix.indices, np.tile(technology.column, count), column_start + recourse.column)

@@ -1,17 +1,14 @@
-"""The methods by name, and the one call that runs them."""
+"""The methods by name, and the calls that solve a problem and evaluate a decision."""
 
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from stochzoo.solvers.evaluation import evaluated
-from stochzoo.solvers.options import Options, Progress
+from stochzoo.solvers.evaluation import Evaluator, evaluated
+from stochzoo.solvers.options import Clock, Method, Options, Progress
 from stochzoo.solvers.problem import Problem
 from stochzoo.solvers.registry import Registry
+from stochzoo.solvers.sampling import with_cost_estimate, with_optimum_estimate
 from stochzoo.solvers.solution import Solution
-
-# A method may leave `objective` empty, and raises UnsupportedError for a problem that it cannot take.
-Method = Callable[[Problem, Options], Solution]
 
 METHODS: Registry[Method] = Registry(
     "method",
@@ -34,6 +31,7 @@ def solve(
     gap: float = Options.gap,
     node_limit: int | None = None,
     k: int = Options.k,
+    sample: int | None = None,
     seed: int = 0,
     workers: int = 1,
     backend: str | None = None,
@@ -46,12 +44,14 @@ def solve(
     The search stops at `gap` (a fraction), after `time_limit` seconds, or after `node_limit` nodes; only the
     time limit makes the result depend on the machine. `k` is the number of scenarios that a reducing method
     keeps, `backend` is "highs" or "scip", and `start` is a decision for an exact method to begin from.
+    With `sample`, that many scenarios are drawn and solved, and `estimate` brackets the true optimum.
     """
     options = Options(
         time_limit=time_limit,
         gap=gap,
         node_limit=node_limit,
         k=k,
+        sample=sample,
         seed=seed,
         workers=workers,
         backend=backend,
@@ -61,11 +61,29 @@ def solve(
     return run(METHODS[method], method, problem, options, evaluate=evaluate)
 
 
+def evaluate(
+    problem: Problem, x: Mapping[str, float], *, sample: int | None = None, seed: int = 0, workers: int = 1
+) -> Solution:
+    """Solve every scenario's second stage for `x`, exactly.
+
+    An `x` that breaks a constraint gives the status `infeasible`, with the reason in `message`. With `sample`,
+    that many scenarios are drawn and solved, and `estimate` brackets the true expected cost.
+    """
+    options, clock = Options(sample=sample, seed=seed, workers=workers), Clock(None)
+    solution = Evaluator(problem if sample is None else problem.sample(sample, seed), workers)(x)
+    solution = replace(solution, method="evaluate", seconds=clock.elapsed())
+    return solution if sample is None else with_cost_estimate(problem, solution, options)
+
+
 def run(method: Method, name: str, problem: Problem, options: Options, *, evaluate: bool) -> Solution:
     """Time a method or a model, then evaluate its decision if asked."""
-    started = time.perf_counter()
+    clock = Clock(options.time_limit)
+    if options.sample is not None:
+        first = replace(options, sample=None, time_limit=clock.share(0.4))
+        solution = run(method, name, problem.sample(options.sample, options.seed), first, evaluate=evaluate)
+        return with_optimum_estimate(problem, solution, method, replace(options, time_limit=clock.remaining()))
     solution = method(problem, options)
-    solution = replace(solution, method=solution.method or name, seconds=time.perf_counter() - started)
+    solution = replace(solution, method=solution.method or name, seconds=clock.elapsed())
     if evaluate:
         return evaluated(problem, solution, options)
     return replace(solution, objective=None, scenario_values=None)

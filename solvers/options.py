@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from stochzoo.solvers.errors import InputError
-from stochzoo.solvers.solution import relative_gap
+from stochzoo.solvers.problem import Problem
+from stochzoo.solvers.solution import Solution, relative_gap
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Options:
     gap: float = 1e-4
     node_limit: int | None = None
     k: int = 10
+    sample: int | None = None
     seed: int = 0
     workers: int = 1
     backend: str | None = None
@@ -42,13 +44,17 @@ class Options:
             raise InputError(f"the time limit must be a positive number of seconds, not {self.time_limit!r}")
         if not (isinstance(self.gap, Real) and math.isfinite(self.gap) and self.gap >= 0):
             raise InputError(f"gap must be a fraction of at least 0, such as 0.02 for 2%, not {self.gap!r}")
-        for name, least in (("k", 1), ("seed", 0), ("workers", 1), ("node_limit", 1)):
+        for name, least in (("k", 1), ("seed", 0), ("workers", 1), ("node_limit", 1), ("sample", 1)):
             value = getattr(self, name)
-            unset = value is None and name == "node_limit"
+            unset = value is None and name in ("node_limit", "sample")
             if not (unset or (isinstance(value, Integral) and int(value) >= least)):
                 raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
         if self.backend not in (None, "highs", "scip"):
             raise InputError(f"unknown backend {self.backend!r}; the choices are highs, scip")
+
+
+# A method may leave `objective` empty, and raises UnsupportedError for a problem that it cannot take.
+Method = Callable[[Problem, Options], Solution]
 
 
 class Clock:
@@ -66,4 +72,8 @@ class Clock:
 
     def remaining(self) -> float | None:
         """Never zero, so that it is always a valid time limit."""
-        return None if self._limit is None else max(self._limit - self.elapsed(), 1e-3)
+        return self.share(1.0)
+
+    def share(self, fraction: float) -> float | None:
+        """A time limit for one step: this fraction of what is left."""
+        return None if self._limit is None else max(fraction * (self._limit - self.elapsed()), 1e-3)

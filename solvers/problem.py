@@ -1,15 +1,20 @@
 """The two-stage stochastic program."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from numbers import Integral
 from typing import Any, Literal, Protocol
 
+import numpy as np
 from scipy import sparse
 
 from stochzoo.solvers.arrays import Frozen, checked_array, checked_matrix, checked_names
+from stochzoo.solvers.distributions.base import Distribution
+from stochzoo.solvers.distributions.scenarios import Scenarios
 from stochzoo.solvers.errors import InputError, listing
+from stochzoo.solvers.limits import room_for
 from stochzoo.solvers.randomness import Effect, RandomData
-from stochzoo.solvers.scenarios import Scenarios
 from stochzoo.solvers.stage import Stage
 
 Sense = Literal["min", "max"]
@@ -30,13 +35,13 @@ class Problem(Frozen):
 
     The objective is `offset + first.cost @ x` plus the expected best `second.cost @ y`. `second` and
     `technology` (the coefficients of `x` in the second stage's rows) are the core that all scenarios share,
-    and `effects` add each scenario's parameters to it.
+    and `effects` add each scenario's parameters to it. `scenarios` is a finite list or any other distribution.
     """
 
     first: Stage
     second: Stage
     technology: sparse.csr_array
-    scenarios: Scenarios
+    distribution: Distribution
     sense: Sense
     offset: float
     name: str | None
@@ -48,7 +53,7 @@ class Problem(Frozen):
         first: Stage,
         second: Stage,
         technology: Any,
-        scenarios: Scenarios,
+        scenarios: Distribution,
         effects: Iterable[Effect] = (),
         *,
         sense: Sense = "min",
@@ -58,6 +63,9 @@ class Problem(Frozen):
     ) -> None:
         if sense not in ("min", "max"):
             raise InputError(f"sense must be 'min' or 'max', not {sense!r}")
+        if not isinstance(scenarios, Distribution):
+            found = type(scenarios).__name__
+            raise InputError(f"scenarios must be a Scenarios, not a {found}; `datasets.read_scenarios` reads a table")
         if not (first.variables and second.variables):
             raise InputError("each stage needs at least one variable")
         checked_names(first.variables + second.variables, "the two stages' variable names")
@@ -66,7 +74,7 @@ class Problem(Frozen):
             first=first,
             second=second,
             technology=technology,
-            scenarios=scenarios,
+            distribution=scenarios,
             sense=sense,
             offset=float(checked_array(offset, (), "offset")),
             name=name,
@@ -78,9 +86,23 @@ class Problem(Frozen):
     def family(self) -> str | None:
         return None if self.source is None else self.source.family
 
+    @cached_property
+    def scenarios(self) -> Scenarios:
+        """Raises UnsupportedError where the distribution is continuous, or too large to list."""
+        return self.distribution.listed()
+
+    def sample(self, count: int, seed: int = 0) -> "Problem":
+        """The problem over `count` equally likely scenarios, drawn as a Latin hypercube."""
+        if not (isinstance(seed, Integral) and seed >= 0):
+            raise InputError(f"seed must be a whole number of at least 0, not {seed!r}")
+        return self.with_scenarios(drawn(self, count, [seed]))
+
     def with_scenarios(self, scenarios: Scenarios) -> "Problem":
         """The same model under other scenarios. Constants derived from them, such as a big-M, are rebuilt."""
-        mine, theirs = self.scenarios.parameters, scenarios.parameters
+        if not isinstance(scenarios, Scenarios):
+            found = type(scenarios).__name__
+            raise InputError(f"with_scenarios takes a Scenarios, not a {found}; `datasets.read_scenarios` makes one")
+        mine, theirs = self.distribution.parameters, scenarios.parameters
         if set(mine) != set(theirs):
             missing, unknown = (
                 listing(sorted(set(mine) - set(theirs))),
@@ -94,15 +116,23 @@ class Problem(Frozen):
     def __repr__(self) -> str:
         return (
             f"<Problem {self.name or self.family or ''}: {self.sense}, {len(self.first.variables)} + "
-            f"{len(self.second.variables)} variables, {len(self.scenarios)} scenarios>"
+            f"{len(self.second.variables)} variables, {self.distribution!r}>"
         )
 
 
 def restricted(problem: Problem, scenarios: Scenarios) -> Problem:
     """`problem` over stand-in scenarios, with nothing rebuilt, so both have the same first-stage decisions."""
     result = copy.copy(problem)
-    result._set(scenarios=scenarios, source=None)
+    result._set(distribution=scenarios, scenarios=scenarios, source=None)
     return result
+
+
+def drawn(problem: Problem, count: int, seeds: Sequence[int]) -> Scenarios:
+    distribution = problem.distribution
+    room = room_for(len(distribution.parameters))
+    if not (isinstance(count, Integral) and 1 <= count <= room):
+        raise InputError(f"a sample must have a whole number of scenarios from 1 to {room:,}, not {count!r}")
+    return Scenarios(distribution.parameters, distribution.draw(count, np.random.default_rng(seeds)))
 
 
 def random_data(problem: Problem) -> RandomData:

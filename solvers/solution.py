@@ -1,10 +1,19 @@
 """What a method, a model or an evaluation returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from stochzoo.solvers.engine.program import Status
 from stochzoo.solvers.problem import Sense, sign
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A confidence interval. An end is None where the samples say nothing of it."""
+
+    lower: float | None
+    upper: float | None
+    confidence: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,7 +23,8 @@ class Solution:
     `objective` is the true expected cost of `x` over all scenarios, or None if it was not evaluated.
     `bound` is a proven bound on the optimum, or None. `scenario_values` are the second-stage costs behind
     `objective`. `selected` are the scenarios that a reducing method kept. `message` gives the reason where
-    there is no decision, and otherwise anything that the user should know.
+    there is no decision, and otherwise anything that the user should know. Where a sample was asked for,
+    all of these describe the sampled problem, and `estimate` alone speaks of the real one.
     """
 
     status: Status
@@ -25,6 +35,7 @@ class Solution:
     method: str = ""
     seconds: float = 0.0
     selected: tuple[int, ...] | None = None
+    estimate: Estimate | None = None
     message: str | None = None
     scenario_values: tuple[float, ...] | None = field(default=None, repr=False)
 
@@ -42,6 +53,8 @@ class Solution:
         document = {name: getattr(self, name) for name in always}
         if self.selected is not None:
             document["selected"] = list(self.selected)
+        if self.estimate is not None:
+            document["estimate"] = asdict(self.estimate)
         if self.message is not None:
             document["message"] = self.message
         return document

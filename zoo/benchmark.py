@@ -18,8 +18,8 @@ from stochzoo.datasets.validation import Count, Document, PositiveCount
 from stochzoo.datasets.workers import run_tasks
 from stochzoo.solvers import InputError, Problem, Solution
 from stochzoo.solvers.heuristics.surrogate import solve_surrogate
-from stochzoo.solvers.methods import METHODS, Method, run
-from stochzoo.solvers.options import Options
+from stochzoo.solvers.methods import METHODS, run
+from stochzoo.solvers.options import Method, Options
 from stochzoo.solvers.problem import Sense, sign
 from stochzoo.solvers.solution import gap_pct
 from stochzoo.zoo.model import Model
@@ -56,7 +56,7 @@ class _SampleAround:
 
     def __call__(self, problem: Problem, options: Options) -> Solution:
         scenarios = problem.scenarios
-        deviation = scenarios.sample(1, np.random.default_rng(options.seed)).values[0] - scenarios.mean()
+        deviation = scenarios.draw(1, np.random.default_rng(options.seed))[0] - scenarios.mean()
         return solve_surrogate(problem, plausible(self.predictor.predict(problem) + deviation, scenarios), options)
 
 

@@ -38,6 +38,7 @@ class Model:
         k: int = Options.k,
         time_limit: float | None = None,
         gap: float = Options.gap,
+        sample: int | None = None,
         seed: int = 0,
         workers: int = 1,
         evaluate: bool = False,
@@ -46,7 +47,7 @@ class Model:
 
         `objective` is None unless `evaluate` is true. `k` matters only to a model that picks scenarios.
         """
-        options = Options(k=k, time_limit=time_limit, gap=gap, seed=seed, workers=workers)
+        options = Options(k=k, time_limit=time_limit, gap=gap, sample=sample, seed=seed, workers=workers)
         self._check(problem)
         return run(self.predictor.decide, self.card.name, problem, options, evaluate=evaluate)
 

@@ -15,6 +15,7 @@ from stochzoo.solvers.engine.interrupt import abandonable, in_main_thread
 from stochzoo.solvers.engine.log import Watcher, log_reader
 from stochzoo.solvers.engine.program import Outcome, Program
 from stochzoo.solvers.errors import SolverError
+from stochzoo.solvers.limits import INFINITE
 
 BACKENDS = {"highs": parameters_pb2.SOLVER_TYPE_HIGHS, "scip": parameters_pb2.SOLVER_TYPE_GSCIP}
 
@@ -75,20 +76,25 @@ def solve_program(
 def _model(program: Program) -> Any:
     model = model_pb2.ModelProto()
     model.variables.ids.extend(range(len(program.cost)))
-    model.variables.lower_bounds.extend(program.lower.tolist())
-    model.variables.upper_bounds.extend(program.upper.tolist())
+    model.variables.lower_bounds.extend(_open_ended(program.lower))
+    model.variables.upper_bounds.extend(_open_ended(program.upper))
     model.variables.integers.extend(program.integer.tolist())
     model.objective.offset = program.offset
     _fill(model.objective.linear_coefficients, program.cost)
     model.linear_constraints.ids.extend(range(len(program.row_lower)))
-    model.linear_constraints.lower_bounds.extend(program.row_lower.tolist())
-    model.linear_constraints.upper_bounds.extend(program.row_upper.tolist())
+    model.linear_constraints.lower_bounds.extend(_open_ended(program.row_lower))
+    model.linear_constraints.upper_bounds.extend(_open_ended(program.row_upper))
     matrix = program.matrix if program.matrix.has_sorted_indices else program.matrix.sorted_indices()
     stored = matrix.data != 0
     model.linear_constraint_matrix.row_ids.extend(entry_rows(matrix)[stored].tolist())
     model.linear_constraint_matrix.column_ids.extend(matrix.indices[stored].tolist())
     model.linear_constraint_matrix.coefficients.extend(matrix.data[stored].tolist())
     return model
+
+
+def _open_ended(bounds: Floats) -> list[float]:
+    """A scenario's values are finite, so one that lifts a bound sets it to a huge number."""
+    return np.where(np.abs(bounds) >= INFINITE, np.copysign(np.inf, bounds), bounds).tolist()
 
 
 def _fill(vector: Any, values: Floats) -> None:

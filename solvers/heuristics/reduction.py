@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from stochzoo.solvers.arrays import Floats, Ints
+from stochzoo.solvers.distributions.scenarios import Scenarios
 from stochzoo.solvers.heuristics.surrogate import solve_stand_in
 from stochzoo.solvers.options import Options
 from stochzoo.solvers.problem import Problem, restricted
-from stochzoo.solvers.scenarios import Scenarios
 from stochzoo.solvers.solution import Solution
 
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from stochzoo.solvers.arrays import Floats
 from stochzoo.solvers.decision import to_names
+from stochzoo.solvers.distributions.scenarios import Scenarios
 from stochzoo.solvers.exact.extensive import extensive
 from stochzoo.solvers.exact.facility import enumerate_facilities
 from stochzoo.solvers.options import Options
 from stochzoo.solvers.problem import Problem, restricted
-from stochzoo.solvers.scenarios import Scenarios
 from stochzoo.solvers.solution import Solution
 
 

@@ -5,14 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stochzoo.solvers.arrays import Floats, Frozen, checked_array, checked_names
+from stochzoo.solvers.arrays import Floats, checked_array, checked_names
+from stochzoo.solvers.distributions.base import Distribution
 from stochzoo.solvers.errors import InputError
 
 
-class Scenarios(Frozen):
+class Scenarios(Distribution):
     """`values[s, p]` is parameter `parameters[p]` in scenario `s`. Probabilities default to equal."""
 
-    parameters: tuple[str, ...]
     values: Floats
     probability: Floats
 
@@ -41,7 +41,13 @@ class Scenarios(Frozen):
     def mean(self) -> Floats:
         return self.probability @ self.values
 
-    def sample(self, count: int, rng: np.random.Generator) -> "Scenarios":
-        """`count` independent draws, equally likely."""
-        drawn = rng.choice(len(self), size=count, p=self.probability / self.probability.sum())
-        return Scenarios(self.parameters, self.values[drawn])
+    def at(self, levels: Floats) -> Floats:
+        below = self.probability.cumsum()
+        chosen = np.searchsorted(below / below[-1], levels[:, 0], side="right")
+        return self.values[np.minimum(chosen, below.argmax())]
+
+    def support(self) -> tuple[Floats, Floats]:
+        return self.values.min(axis=0), self.values.max(axis=0)
+
+    def listed(self) -> "Scenarios":
+        return self

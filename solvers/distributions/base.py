@@ -1,0 +1,45 @@
+"""What a distribution promises."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stochzoo.solvers.arrays import Floats, Frozen
+from stochzoo.solvers.errors import UnsupportedError, listing
+from stochzoo.solvers.limits import USE_A_SAMPLE
+
+if TYPE_CHECKING:
+    from stochzoo.solvers.distributions.scenarios import Scenarios
+
+
+class Distribution(Frozen, ABC):
+    """A joint distribution of named parameters, as a function of `dimension` independent uniform numbers."""
+
+    parameters: tuple[str, ...]
+    dimension: int = 1
+
+    @abstractmethod
+    def at(self, levels: Floats) -> Floats:
+        """One row of parameter values for each row of `dimension` numbers in [0, 1)."""
+
+    @abstractmethod
+    def mean(self) -> Floats:
+        """Each parameter's expected value."""
+
+    @abstractmethod
+    def support(self) -> tuple[Floats, Floats]:
+        """Each parameter's least and greatest value."""
+
+    def listed(self) -> "Scenarios":
+        """Every outcome. Raises UnsupportedError where there are too many."""
+        raise UnsupportedError(
+            f"{listing(self.parameters)} has a continuous distribution, so the scenarios cannot be listed; "
+            f"{USE_A_SAMPLE}"
+        )
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        """A Latin hypercube sample: each row has this distribution, and together they cover it evenly."""
+        within = rng.random((count, self.dimension))
+        strata = rng.permuted(np.tile(np.arange(count)[:, None], self.dimension), axis=0)
+        return self.at((strata + within) / count)

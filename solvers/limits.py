@@ -1,0 +1,31 @@
+"""Sizes past which a problem is refused at once, before it can fill the memory. docs/limits.md lists them."""
+
+import math
+
+from stochzoo.solvers.errors import UnsupportedError
+
+MOST_SCENARIOS = 1_000_000  # that are made, by expanding a product or by sampling
+MOST_VALUES = 100_000_000  # scenarios times parameters
+MOST_ENTRIES = 50_000_000  # rows, columns and coefficients of an extensive form
+
+# By the convention of MPS files and of the solvers, a bound of this size or more is no bound.
+INFINITE = 1e20
+
+USE_A_SAMPLE = "use a sample of them, with --sample N (in Python, sample=N)"
+
+
+def room_for(parameters: int) -> int:
+    """The most scenarios of this many parameters that may be made."""
+    return min(MOST_SCENARIOS, MOST_VALUES // max(parameters, 1))
+
+
+def require_extensive_room(scenarios: int, entries_each: int) -> None:
+    if scenarios * entries_each > MOST_ENTRIES:
+        raise UnsupportedError(
+            f"the extensive form of {scenarios:,} scenarios has {scenarios * entries_each:,} rows, columns and "
+            f"coefficients, and the limit is {MOST_ENTRIES:,}; {USE_A_SAMPLE}"
+        )
+
+
+def in_words(count: int) -> str:
+    return f"{count:,}" if count < 10**12 else f"about 10^{round(math.log10(count))}"

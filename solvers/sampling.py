@@ -1,0 +1,108 @@
+"""Confidence bounds for a problem that is solved on a sample (Mak, Morton and Wood).
+
+For minimisation: a sample's optimum is too low on average, and any one decision's cost is too high. Batches
+are independent Latin hypercube samples, so Student's t applies to their means.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import stdtrit
+
+from stochzoo.solvers.evaluation import Evaluator
+from stochzoo.solvers.heuristics.relaxed import relaxed
+from stochzoo.solvers.options import Clock, Method, Options
+from stochzoo.solvers.problem import Problem, drawn, restricted, sign
+from stochzoo.solvers.solution import Estimate, Solution
+from stochzoo.solvers.threads import in_threads
+
+CONFIDENCE = 0.95
+_SOLVED_BATCHES = 10
+_EVALUATED_BATCHES = 20
+_LEAST_EVALUATED = 100  # scenarios in a batch
+# Each use of random numbers has its own stream. Stream 0 is the sampled problem's.
+_SOLVING, _EVALUATING = 1, 2
+
+
+def with_optimum_estimate(problem: Problem, solution: Solution, method: Method, options: Options) -> Solution:
+    """`solution` is `method`'s for the sampled problem. Adds an interval for the true optimum."""
+    if solution.x is None:
+        return replace(solution, estimate=Estimate(None, None, CONFIDENCE))
+    clock, direction = Clock(options.time_limit), sign(problem.sense)
+    # Only proven bounds count, so for a method that proves none, the relaxation stands in.
+    bounds = _bounds(problem, relaxed if solution.bound is None else method, options, solution.seconds)
+    costs = _costs(problem, solution.x, options, clock)
+    notes = [solution.message]
+    if bounds is None:
+        notes.append("one end of the estimate is missing, because a sample's solve proved no bound")
+    if costs is None:
+        notes.append("the decision is infeasible or unbounded in scenarios outside the sample; try a larger --sample")
+    low = None if bounds is None else _interval(bounds)[0]
+    high = None if costs is None else _interval(costs)[1]
+    if low is not None and high is not None:
+        low, high = sorted([low, high])  # they cross only by chance, or by rounding where nothing varies
+    return replace(solution, estimate=_estimate(low, high, direction), message=_joined(notes))
+
+
+def with_cost_estimate(problem: Problem, solution: Solution, options: Options) -> Solution:
+    """Adds an interval for the true expected cost of the solution's decision."""
+    nothing = Estimate(None, None, CONFIDENCE)
+    if solution.x is None:
+        return replace(solution, estimate=nothing)
+    costs = _costs(problem, solution.x, options, Clock(None))
+    if costs is None:
+        message = "the decision is infeasible or unbounded in scenarios outside the sample"
+        return replace(solution, estimate=nothing, message=message)
+    return replace(solution, estimate=_estimate(*_interval(costs), sign(problem.sense)))
+
+
+def _batch(problem: Problem, size: int, options: Options, stream: int, number: int) -> Problem:
+    return restricted(problem, drawn(problem, size, [options.seed, stream, number]))
+
+
+def _bounds(problem: Problem, method: Method, options: Options, seconds_each: float) -> list[float] | None:
+    """Proven bounds of independent samples, as costs. None if any is missing: to skip it would bias the rest."""
+    count, limit = _SOLVED_BATCHES, None
+    if options.time_limit is not None:
+        # Fewer solves that finish say more than many that do not. Their number is fixed before any is seen.
+        budget = options.time_limit * 2 / 3
+        count = int(np.clip(options.workers * budget / (1.5 * seconds_each + 1e-9), 3, count))
+        limit = budget / -(-count // options.workers)
+    each = replace(options, time_limit=limit, workers=1, progress=None, start=None)
+
+    def bound(number: int) -> float | None:
+        return method(_batch(problem, options.sample or 1, options, _SOLVING, number), each).bound
+
+    bounds = in_threads(bound, range(count), options.workers)
+    known = [sign(problem.sense) * each for each in bounds if each is not None]
+    return known if len(known) == count else None
+
+
+def _costs(problem: Problem, x: Mapping[str, float], options: Options, clock: Clock) -> list[float] | None:
+    """The cost of `x` on fresh samples. None if it is not finite on one."""
+    costs: list[float] = []
+    size = max(options.sample or 1, _LEAST_EVALUATED)
+    while len(costs) < _EVALUATED_BATCHES and not (len(costs) >= 3 and clock.expired()):
+        objective = Evaluator(_batch(problem, size, options, _EVALUATING, len(costs)), options.workers)(x).objective
+        if objective is None:
+            return None
+        costs.append(sign(problem.sense) * objective)
+    return costs
+
+
+def _interval(batches: Sequence[float]) -> tuple[float, float]:
+    """Each end is wrong with half of the allowed chance, so any two ends hold together at `CONFIDENCE`."""
+    count, mean = len(batches), float(np.mean(batches))
+    reach = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * np.std(batches, ddof=1) / np.sqrt(count))
+    return mean - reach, mean + reach
+
+
+def _estimate(low: float | None, high: float | None, direction: float) -> Estimate:
+    """From the ends as costs to the problem's own sense."""
+    lower, upper = (None if end is None else direction * end + 0.0 for end in (low, high)[:: int(direction)])
+    return Estimate(lower, upper, CONFIDENCE)
+
+
+def _joined(notes: Iterable[str | None]) -> str | None:
+    return "; ".join(filter(None, notes)) or None
