@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from stochzoo.cli import browsing, solving, stages, workspace
+from stochzoo.cli import browsing, exporting, solving, stages, workspace
 from stochzoo.cli.output import note
 
 app = typer.Typer(
@@ -19,8 +19,8 @@ app = typer.Typer(
 )
 
 _PANELS: dict[str, list[Callable[..., None]]] = {
-    "One problem": [solving.solve, solving.evaluate],
-    "The zoo and the store": [browsing.models, browsing.sql, workspace.init, stages.export, stages.publish],
+    "One problem": [solving.solve, solving.evaluate, solving.analyze, exporting.export],
+    "The zoo and the store": [browsing.models, browsing.sql, workspace.init, exporting.publish],
     "The stages of `dvc repro`": [
         stages.generate,
         stages.import_,

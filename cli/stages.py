@@ -1,7 +1,6 @@
 """The pipeline's stages. Each reads its settings from params.yaml and writes under `data`."""
 
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -85,31 +84,6 @@ def leaderboard(as_json: AsJson = False) -> None:
     print("Gaps are to the label. `>` marks a lower limit: on some instances the extensive form stopped unmatched.")
 
 
-def export(
-    source: Annotated[str, typer.Argument(metavar="DATASET", help="A dataset in the store.")],
-    target: Annotated[Path, typer.Argument(metavar="FOLDER", help="Gets one <instance_id>.json an instance.")],
-    split: Annotated[str | None, typer.Option(help="Only train, validation or test.")] = None,
-    as_json: AsJson = False,
-) -> None:
-    """Write a dataset's instances as JSON problem files."""
-    from stochzoo.datasets.instances import export_files
-    from stochzoo.datasets.store.tables import Store
-
-    _report_paths(export_files(Store(), source, target, split), f"instances to {target}", as_json)
-
-
-def publish(
-    dataset: Annotated[str, typer.Argument(metavar="DATASET", help="A dataset that was trained and benchmarked.")],
-    target: Annotated[Path, typer.Argument(metavar="FOLDER", help="Gets <dataset>/<predictor> for each model.")],
-    as_json: AsJson = False,
-) -> None:
-    """Copy a dataset's models out of the workspace, with their test results on their cards."""
-    from stochzoo.datasets.store.tables import Store
-    from stochzoo.zoo import shelf
-
-    _report_paths(shelf.publish(Store(), dataset, target), f"models to {target / dataset}", as_json)
-
-
 def _run(
     stage: str,
     model: Any,
@@ -134,13 +108,6 @@ def _in_words(value: Any) -> str:
     if isinstance(value, Mapping):
         return ", ".join(f"{name} {_in_words(entry)}" for name, entry in value.items())
     return f"{value:.2f}" if isinstance(value, float) else str(value)
-
-
-def _report_paths(paths: list[Path], what: str, as_json: bool) -> None:
-    if as_json:
-        print_json(paths)
-    else:
-        print(f"Wrote {len(paths)} {what}")
 
 
 def _leaderboard_line(row: Mapping[str, Any]) -> list[Any]:

@@ -1,34 +1,73 @@
 """Reads users' text files however they were saved, and writes files whole or not at all."""
 
+import gzip
 import json
 import os
 import shutil
 import uuid
+import zlib
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from stochzoo.solvers.errors import InputError
+from stochzoo.solvers.errors import InputError, UnsupportedError
 
 PathLike = str | os.PathLike[str]
 
+MOST_BYTES = 2**30  # of one file, after decompression
 
-def read_text(path: PathLike) -> str:
-    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark; failing those, Windows-1252."""
+# Text that is not Unicode does not say what it is. The last of these takes any bytes.
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp850", "mac_roman", "cp932", "gbk", "latin-1")
+
+
+def suffix_of(path: Path) -> str:
+    """In lower case, and looking past a final .gz."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """The content, decompressed if it is gzip."""
     try:
-        content = Path(path).read_bytes()
+        require_size(path, Path(path).stat().st_size)
+        with Path(path).open("rb") as file:
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+            chunks, size = [], 0
+            while chunk := stream.read(2**24):
+                require_size(path, size := size + len(chunk))
+                chunks.append(chunk)
+            return b"".join(chunks)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: the gzip file is damaged or cut short ({error})") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    for encoding in (json.detect_encoding(content), "cp1252"):
+
+
+def require_size(path: PathLike, size: int) -> None:
+    if size > MOST_BYTES:
+        raise UnsupportedError(f"{path}: holds more than the limit of {MOST_BYTES / 2**30:g} GiB for one file")
+
+
+def decodings(content: bytes, path: PathLike) -> Iterator[str]:
+    """The text in UTF-8, UTF-16 or UTF-32, marked or not. Failing those, in each code page that it could be in."""
+    unicode = json.detect_encoding(content)
+    for encoding in (unicode, *_CODE_PAGES):
         try:
-            return content.decode(encoding)
+            text = (content if encoding == unicode else content.removeprefix(b"\xef\xbb\xbf")).decode(encoding)
         except UnicodeDecodeError:
             continue
-    raise InputError(f"{path}: not a text file")
+        if "\0" in text:
+            raise InputError(f"{path}: not a text file")
+        yield text.lstrip("\ufeff")
+        if encoding == unicode:
+            return
+
+
+def read_text(path: PathLike) -> str:
+    return next(decodings(read_bytes(path), path))
 
 
 def read_json(path: PathLike) -> Any:
@@ -51,8 +90,18 @@ def read_json(path: PathLike) -> Any:
 
 
 def write_json(path: Path, document: object, indent: int | None = 2) -> None:
-    with replacing(path) as draft:
-        draft.write_text(json.dumps(document, indent=indent, allow_nan=False) + "\n", encoding="utf-8")
+    write_texts({path: [json.dumps(document, indent=indent, allow_nan=False), "\n"]})
+
+
+def write_texts(files: Mapping[Path, Iterable[str]]) -> None:
+    """No file is replaced until all are written. A name that ends in .gz is compressed."""
+    with ExitStack() as drafts:
+        for path, pieces in files.items():
+            if path.is_dir():
+                raise InputError(f"{path}: is a folder, so it cannot be written as a file")
+            opener: Any = gzip.open if path.suffix.lower() == ".gz" else open
+            with opener(drafts.enter_context(replacing(path)), "wt", encoding="utf-8", newline="\n") as file:
+                file.writelines(pieces)
 
 
 @contextmanager

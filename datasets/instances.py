@@ -11,8 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pydantic import Field
 
+from stochzoo.datasets.documents import read_instance
 from stochzoo.datasets.families import FAMILIES, Family
-from stochzoo.datasets.problems import read_instance, write_instance
+from stochzoo.datasets.problems import write
 from stochzoo.datasets.progress import track
 from stochzoo.datasets.splits import SPLITS, Split, split_of
 from stochzoo.datasets.store.schemas import instance_schema
@@ -88,14 +89,13 @@ def import_files(store: Store, dataset: str, settings: ImportSettings) -> Counte
     return _write(store, dataset, type(first), rows())
 
 
-def export_files(store: Store, dataset: str, folder: Path, split: str | None) -> list[Path]:
-    """Write each instance of `split`, or of all three, to `<instance_id>.json`."""
+def export_files(store: Store, dataset: str, folder: Path, split: str | None, format: str) -> list[Path]:
+    """Write each instance of `split`, or of all three, under its id."""
     if split is not None and split not in SPLITS:
         raise InputError(f"unknown split {split!r}; the choices are {listing(SPLITS)}")
     written = []
     for row in stored_rows(store, dataset, SPLITS if split is None else [split]):
-        written.append(folder / f"{row['instance_id']}.json")
-        write_instance(instance_of(row), written[-1])
+        written += write(instance_of(row).problem(), folder / f"{row['instance_id']}.{format}", format)
     return written
 
 
@@ -129,8 +129,8 @@ def instance_row(dataset: str, instance: Family) -> Row:
 
 def _write(store: Store, dataset: str, family: type[Family], rows: Iterable[Row]) -> Counter[str]:
     counts: Counter[str] = Counter()
-    with store.writing("instances", dataset) as write:
+    with store.writing("instances", dataset) as write_shard:
         for batch in batched(rows):
-            write(pa.Table.from_pylist(batch, instance_schema(family)))
+            write_shard(pa.Table.from_pylist(batch, instance_schema(family)))
             counts.update(row["split"] for row in batch)
     return counts

@@ -1,28 +1,70 @@
-"""Problems and decisions, to and from files."""
+"""Problems from a file of any format or from a generator, and back to files."""
 
 from pathlib import Path
 
 import numpy as np
 
+from stochzoo.datasets.documents import read_instance, write_instance
 from stochzoo.datasets.families import FAMILIES, Family
-from stochzoo.datasets.files import PathLike, read_json, write_json
+from stochzoo.datasets.files import PathLike, suffix_of
+from stochzoo.datasets.smps.paths import files_to_write, find_smps
+from stochzoo.datasets.smps.reading import read_smps
+from stochzoo.datasets.smps.writing import write_extensive, write_smps
+from stochzoo.datasets.spreadsheets.parameters import with_table
 from stochzoo.datasets.validation import validated
 from stochzoo.solvers import InputError, Problem, UnsupportedError
-from stochzoo.solvers.decision import to_vector
 from stochzoo.solvers.errors import listing
 from stochzoo.solvers.options import Options
 
-
-def read(path: PathLike) -> Problem:
-    """Read a problem from a family's JSON file."""
-    return read_instance(path).problem()
+FORMATS = ("json", "smps", "mps")
 
 
-def write(problem: Problem, path: PathLike) -> None:
-    """Write a family's problem as JSON."""
-    if not isinstance(problem.source, Family):
-        raise UnsupportedError("only a problem that belongs to a family can be written as JSON")
-    write_instance(problem.source, Path(path))
+def read(
+    path: PathLike, *, scenarios: object = None, time: PathLike | None = None, stoch: PathLike | None = None
+) -> Problem:
+    """Read a family's JSON file, or SMPS: one of its three files, their stem, or their folder.
+
+    `scenarios` replaces the problem's own. It is a table's path, a Polars, pandas or Arrow table, a NumPy array or
+    a dict of columns. `time` and `stoch` name SMPS files whose stems differ from the core's.
+    """
+    if scenarios is not None and stoch is not None:
+        raise InputError("give a stoch file or a scenario table, not both")
+    files = find_smps(Path(path), *(None if each is None else Path(each) for each in (time, stoch)))
+    if files is not None:
+        return read_smps(files, scenarios)
+    if suffix_of(Path(path)) in (".csv", ".tsv", ".xlsx", ".parquet"):
+        raise InputError(f"{path}: a table is not a problem; give a JSON or SMPS problem, and this as its --scenarios")
+    problem = read_instance(path).problem()
+    if time is not None or stoch is not None:
+        raise InputError(f"{path}: is a JSON problem, and --time and --stoch are for SMPS")
+    return problem if scenarios is None else with_table(problem, scenarios)
+
+
+def write(problem: Problem, path: PathLike, format: str | None = None) -> list[Path]:
+    """Write `problem` as "json", "smps" or "mps" (the extensive form), and return the files.
+
+    By default the suffix tells: .json, .mps, or .cor and the other SMPS suffixes. SMPS with no suffix makes a folder.
+    """
+    format, files = planned_files(Path(path), format)
+    if format == "smps":
+        write_smps(problem, *files)
+    elif format == "mps":
+        write_extensive(problem, *files)
+    elif isinstance(problem.source, Family):
+        write_instance(problem.source, *files)
+    else:
+        raise UnsupportedError(f"{path}: only a family's problem can be written as JSON; write this one as SMPS or MPS")
+    return files
+
+
+def planned_files(path: Path, format: str | None) -> tuple[str, list[Path]]:
+    """The format that `write` takes, and the files that it replaces."""
+    format = format or {".json": "json", ".mps": "mps"}.get(suffix_of(path))
+    if format is None and suffix_of(path) in (".lp", ".csv", ".tsv", ".xlsx", ".parquet"):
+        raise InputError(f"{path}: {suffix_of(path)} is not written; the formats are {listing(FORMATS)}")
+    if format not in (None, *FORMATS):
+        raise InputError(f"unknown format {format!r}; the choices are {listing(FORMATS)}")
+    return ("smps", files_to_write(path)) if format in (None, "smps") else (format or "", [path])
 
 
 def generate(family: str, seed: int = 0, **size: int) -> Problem:
@@ -34,35 +76,3 @@ def generate_instance(family: str, seed: int, **size: int) -> Family:
     kind = FAMILIES[family]
     rng = np.random.default_rng(Options(seed=seed).seed)
     return kind.generate(rng, validated(kind.Size, size, f"the size of the {family} problem"))
-
-
-def read_instance(path: PathLike) -> Family:
-    document = read_json(path)
-    if not isinstance(document, dict) or not isinstance(document.get("family"), str):
-        raise InputError(f"{path}: expected a JSON object whose field 'family' is one of {listing(FAMILIES)}")
-    try:
-        kind = FAMILIES[document["family"]]
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    return validated(kind, document, str(path))
-
-
-def write_instance(instance: Family, path: Path) -> None:
-    document = instance.model_dump(exclude_none=True)
-    document["scenarios"] = document.pop("scenarios")  # the long part goes last
-    write_json(path, document, indent=None)
-
-
-def read_decision(path: PathLike, problem: Problem) -> dict[str, float]:
-    """The `x` of a solution as `--json` prints it, or an object of name: value."""
-    document = read_json(path)
-    if not isinstance(document, dict):
-        raise InputError(f"{path}: expected a JSON object of name: value, or the output of `solve --json`")
-    if "x" in document and document["x"] is None:
-        raise InputError(f"{path}: holds no decision, because its x is null")
-    x = document["x"] if isinstance(document.get("x"), dict) else document
-    try:
-        to_vector(problem.first, x)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    return x

@@ -1,7 +1,5 @@
 """What every family has in common."""
 
-import math
-import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Self
@@ -10,6 +8,8 @@ import numpy as np
 from pydantic import field_validator
 
 from stochzoo.datasets.digest import digest
+from stochzoo.datasets.notes import note
+from stochzoo.datasets.probability import normalised
 from stochzoo.datasets.validation import Document, NonNegative, validated
 from stochzoo.solvers import Problem, Scenarios
 from stochzoo.solvers.arrays import Floats
@@ -27,14 +27,7 @@ class ScenarioFields(Document):
     @field_validator("probability")
     @classmethod
     def _normalise(cls, probability: list[float] | None) -> list[float] | None:
-        if probability is None:
-            return None
-        total = math.fsum(probability)
-        if abs(total - 1) > 0.01 + 1e-12:
-            raise ValueError(f"the probabilities sum to {total:.6g}, not 1")
-        if abs(total - 1) > 1e-6:
-            warnings.warn(f"the probabilities sum to {total:.6g}; they were scaled to sum to 1", stacklevel=1)
-        return probability if abs(total - 1) <= 1e-12 else [value / total for value in probability]
+        return None if probability is None else normalised(probability, "the probabilities", note)
 
 
 class Family(Document):

@@ -97,7 +97,7 @@ def test_no_decision_exits_with_1(cli, small):
         ("sql SELECT", "run `dvc repro`"),
         ("leaderboard", "run `dvc repro`"),
         ("label", "no params.yaml here"),
-        ("export scflp out", "no instances for the dataset 'scflp'"),
+        ("export scflp out", "no such file, and no such dataset"),
     ],
 )
 def test_bad_input_exits_with_2_and_changes_nothing(cli, small, arguments, cause):

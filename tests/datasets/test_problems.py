@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from samples import farmer, irregular_scflp
 
 from stochzoo import datasets, solvers
+from stochzoo.datasets.documents import read_decision
 from stochzoo.datasets.files import replacing
-from stochzoo.datasets.problems import read_decision
 from stochzoo.solvers import InputError, UnsupportedError
 
 
@@ -140,7 +140,7 @@ def test_any_value_in_any_field_gives_a_problem_or_a_clear_error(tmp_path_factor
 def test_a_missing_file_and_a_folder_are_refused(tmp_path):
     with pytest.raises(InputError, match="no such file"):
         datasets.read(tmp_path / "absent.json")
-    with pytest.raises(InputError, match="cannot be read"):
+    with pytest.raises(InputError, match="must hold one SMPS problem"):
         datasets.read(tmp_path)
 
 
@@ -160,3 +160,13 @@ def test_a_failed_write_leaves_the_old_folder(tmp_path):
         (draft / "new").touch()
         raise RuntimeError
     assert [path.name for path in tmp_path.rglob("*")] == ["table", "old"]
+
+
+def test_letter_case_and_stray_spaces_in_names_change_nothing(tmp_path):
+    typed = {f" {key.upper()} ": value for key, value in document(family=" SCFLP").items()}
+    typed[" SCENARIOS "] = {"Demand": document()["scenarios"]["demand"]}
+    assert datasets.read(saved(tmp_path, typed)).source.model_dump(exclude_none=True) == document()
+    decision = {"X": {"Wheat": 1, " corn": 2, "BEETS ": 3}}
+    assert read_decision(saved(tmp_path, decision), farmer()) == {"wheat": 1, "corn": 2, "beets": 3}
+    with pytest.raises(InputError, match="'wheat' is given more than once, the second time as 'Wheat'"):
+        read_decision(saved(tmp_path, {"wheat": 1, "Wheat": 2}), farmer())

@@ -1,0 +1,73 @@
+"""`export` and `publish`: problems, instances and models, out to files."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stochzoo.cli.output import AsJson, print_json
+from stochzoo.cli.problem_input import Sample, Seed, StochFile, TableFile, TimeFile, load
+
+
+def export(
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help="A problem's PATH, or a dataset in the store.")],
+    target: Annotated[Path, typer.Argument(metavar="TARGET", help="A .json, .mps or .cor file, or a folder.")],
+    format: Annotated[
+        str | None,
+        typer.Option(help="json, smps, or mps (the extensive form). Default: TARGET's suffix; for a dataset, json."),
+    ] = None,
+    split: Annotated[str | None, typer.Option(help="Of a dataset: only train, validation or test.")] = None,
+    table: TableFile = None,
+    time: TimeFile = None,
+    stoch: StochFile = None,
+    sample: Sample = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Write a problem, or a dataset's instances, as JSON, as SMPS, or as the extensive form in MPS."""
+    from stochzoo import datasets
+    from stochzoo.datasets.instances import export_files
+    from stochzoo.datasets.problems import planned_files
+    from stochzoo.datasets.smps.paths import find_smps
+    from stochzoo.datasets.store.tables import Store
+    from stochzoo.solvers import InputError
+    from stochzoo.solvers.errors import listing
+
+    path, stored = Path(source), Store().datasets("instances")
+    if source in stored:
+        if (table, time, stoch, sample) != (None,) * 4:
+            raise InputError(f"{source!r} is a dataset; --scenarios, --time, --stoch and --sample are for one problem")
+        written = export_files(Store(), source, target, split, format or "json")
+        return _report(written, f"Wrote {len(written)} files to {target}", as_json)
+    smps = find_smps(path, time, stoch)
+    if smps is None and not path.exists():
+        raise InputError(f"{source}: no such file, and no such dataset (the store has: {listing(stored)})")
+    if split is not None:
+        raise InputError(f"{source} is one problem, and --split is for a dataset")
+    format, files = planned_files(target, format)
+    inputs = [each for each in (path, table, *(smps.found.values() if smps else ())) if each and each.is_file()]
+    if clash := [file for file in files if file.exists() and any(map(file.samefile, inputs))]:
+        raise InputError(f"{clash[0]}: is one of the files being read; export to another name")
+    problem = load(path, table, time, stoch, listed=sample is None and format == "mps")
+    written = datasets.write(problem if sample is None else problem.sample(sample, seed), target, format)
+    return _report(written, f"Wrote {listing(written)}", as_json)
+
+
+def publish(
+    dataset: Annotated[str, typer.Argument(metavar="DATASET", help="A dataset that was trained and benchmarked.")],
+    target: Annotated[Path, typer.Argument(metavar="FOLDER", help="Gets <dataset>/<predictor> for each model.")],
+    as_json: AsJson = False,
+) -> None:
+    """Copy a dataset's models out of the workspace, with their test results on their cards."""
+    from stochzoo.datasets.store.tables import Store
+    from stochzoo.zoo import shelf
+
+    written = shelf.publish(Store(), dataset, target)
+    _report(written, f"Wrote {len(written)} models to {target / dataset}", as_json)
+
+
+def _report(paths: list[Path], summary: str, as_json: bool) -> None:
+    if as_json:
+        print_json(paths)
+    else:
+        print(summary)

@@ -1,0 +1,63 @@
+"""A family's instance and a decision, to and from JSON."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from stochzoo.datasets.families import FAMILIES, Family
+from stochzoo.datasets.files import PathLike, read_json, write_json
+from stochzoo.datasets.names import Names, folded
+from stochzoo.datasets.validation import validated
+from stochzoo.solvers import InputError, Problem
+from stochzoo.solvers.decision import to_vector
+from stochzoo.solvers.errors import listing
+
+
+def read_instance(path: PathLike) -> Family:
+    document = _respelt(read_json(path), ["family"], path)
+    if not isinstance(document, dict) or not isinstance(document.get("family"), str):
+        raise InputError(f"{path}: expected a JSON object whose field 'family' is one of {listing(FAMILIES)}")
+    try:
+        kind = FAMILIES[family := folded(document["family"])]
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    document = _respelt(document | {"family": family}, kind.model_fields, path)
+    if "scenarios" in document:
+        document["scenarios"] = _respelt(document["scenarios"], kind.scenario_model().model_fields, path)
+    return validated(kind, document, str(path))
+
+
+def write_instance(instance: Family, path: Path) -> None:
+    document = instance.model_dump(exclude_none=True)
+    document["scenarios"] = document.pop("scenarios")  # the long part goes last
+    write_json(path, document, indent=None)
+
+
+def read_decision(path: PathLike, problem: Problem) -> dict[str, float]:
+    """The `x` of a solution as `--json` prints it, or an object of name: value."""
+    document = read_json(path)
+    if not isinstance(document, dict):
+        raise InputError(f"{path}: expected a JSON object of name: value, or the output of `solve --json`")
+    inner = [value for key, value in document.items() if folded(key) == "x" and isinstance(value, dict | None)]
+    if inner == [None]:
+        raise InputError(f"{path}: holds no decision, because its x is null")
+    x = _respelt(inner[0] if len(inner) == 1 else document, problem.first.variables, path)
+    try:
+        to_vector(problem.first, x)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return x
+
+
+def _respelt(document: Any, fields: Iterable[str], path: PathLike) -> Any:
+    """Keys that differ from a field only in letter case or spaces take its spelling."""
+    if not isinstance(document, dict):
+        return document
+    spellings = list(fields)
+    names, result = Names(spellings), {}
+    for key, value in document.items():
+        name = key if (position := names.find(key)) is None else spellings[position]
+        if name in result:
+            raise InputError(f"{path}: {name!r} is given more than once, the second time as {key!r}")
+        result[name] = value
+    return result

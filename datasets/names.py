@@ -1,0 +1,51 @@
+"""Finds a name as people type it: exactly if possible, else without regard to letter case and spaces."""
+
+import difflib
+import unicodedata
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from itertools import islice
+
+from stochzoo.solvers.errors import listing
+
+_MOST_COMPARED = 5000  # a suggestion is not worth seconds
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
+
+
+def folded(name: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", name).translate(_INVISIBLE).casefold().split())
+
+
+class Names:
+    """The positions of distinct names."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self.exact = {name: position for position, name in enumerate(names)}
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.exact)
+
+    def __contains__(self, name: str) -> bool:
+        return self.find(name) is not None
+
+    def find(self, name: str) -> int | None:
+        """None if no name fits, or if several fit equally well."""
+        position = self.exact.get(name)
+        if position is not None:
+            return position
+        alike = self._alike.get(folded(name), ())
+        return self.exact[alike[0]] if len(alike) == 1 else None
+
+    def advice(self, name: str) -> str:
+        """What to say after `name` was not found."""
+        if alike := self._alike.get(folded(name)):
+            return f"it could be any of {listing(alike)}, so write it in the same letter case"
+        close = difflib.get_close_matches(folded(name)[:100], islice(self._alike, _MOST_COMPARED), n=1)
+        return f"did you mean {self._alike[close[0]][0]!r}?" if close else f"the choices are {listing(self)}"
+
+    @cached_property
+    def _alike(self) -> dict[str, list[str]]:
+        groups: dict[str, list[str]] = {}
+        for name in self.exact:
+            groups.setdefault(folded(name), []).append(name)
+        return groups

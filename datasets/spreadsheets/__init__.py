@@ -1,0 +1,1 @@
+"""Scenario tables, as files that people save and as frames in Python."""

@@ -1,0 +1,54 @@
+"""Published instances against their published optima. They are not part of the repository."""
+
+import os
+from pathlib import Path
+
+import pytest
+from samples import REPOSITORY
+from smps_text import numbers
+
+from stochzoo import datasets, solvers
+
+FOLDER = Path(os.environ.get("STOCHZOO_INSTANCES", REPOSITORY.parent / "shared" / "data")) / "smps"
+OPTIMA = {
+    "farmer": -108_390,
+    "lands": 381.8533,
+    "lands_blocks": 381.8533,
+    "bl42": 30.94,
+    "chem": -13_009.1667,
+    "airlift": 249_101.672,
+    "pgp2": 447.3243,
+    "stormg2_8": 15_535_232,
+    "sslp_5_25_50": -121.60,
+    "sslp_5_25_100": -127.37,
+    "sslp_15_45_5": -262.40,
+}
+
+pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="STOCHZOO_INSTANCES names no folder of public instances")
+
+
+@pytest.mark.parametrize("name", OPTIMA)
+def test_the_published_optimum_after_a_round_trip(tmp_path, name):
+    datasets.write(datasets.read(FOLDER / name), tmp_path / name)
+    solution = solvers.solve(datasets.read(tmp_path / name))
+    assert solution.status == "optimal" and solution.objective == pytest.approx(OPTIMA[name], rel=1e-4)
+
+
+@pytest.mark.parametrize(("name", "optimum", "size"), [("20term", 254_311, 10), ("ssn", 9.9, 10)])
+def test_an_interval_holds_the_published_estimate(name, optimum, size):
+    problem = datasets.read(FOLDER / name)
+    with pytest.raises(solvers.UnsupportedError, match="--sample"):
+        solvers.solve(problem)
+    estimate = solvers.solve(problem, sample=size, workers=2).estimate
+    assert estimate.lower < optimum < estimate.upper
+
+
+def test_normal_distributions_survive_a_round_trip(tmp_path):
+    problem = datasets.read(FOLDER / "transship")
+    assert problem.sample(4000).scenarios.values[:, 0].var() == pytest.approx(20, rel=0.01)
+    assert numbers(datasets.read(datasets.write(problem, tmp_path)[0]).sample(3)) == numbers(problem.sample(3))
+
+
+def test_three_stages_are_refused():
+    with pytest.raises(solvers.UnsupportedError, match="3 stages"):
+        datasets.read(FOLDER / "lands_3stage")
