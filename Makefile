@@ -38,6 +38,7 @@ zoo: $(READY)
 
 benchmark: $(READY)
 	$(RUN) python benchmarks/scflp_speed.py
+	$(RUN) python benchmarks/reading.py
 
 # Resolves the ranges in pyproject.toml afresh. PyTorch's platform packages are left to its own pins.
 lock:

@@ -1,4 +1,4 @@
-"""Sizes past which a problem is refused at once, before it can fill the memory. docs/limits.md lists them."""
+"""Sizes past which a problem is refused at once, before it can fill the memory. docs/solving.md lists them."""
 
 import math
 

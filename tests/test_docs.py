@@ -21,7 +21,7 @@ def blocks(page, language):
     return found
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/solving.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/tables.md"])
 def test_python_examples(page):
     for code in blocks(page, "python"):
         run(REPOSITORY, sys.executable, "-c", code)
@@ -33,10 +33,11 @@ def test_sql_examples(page, workspace, sql):
         assert sql(query)
 
 
-def test_command_examples(tmp_path):
+@pytest.mark.parametrize("page", ["solving", "smps", "tables", "uncertainty"])
+def test_command_examples(tmp_path, page):
     shutil.copytree(REPOSITORY / "examples", tmp_path / "examples")
-    (script,) = blocks("docs/solving.md", "console")
-    assert run(tmp_path, "sh", "-ec", script).stdout.count("objective") == 2
+    (script,) = blocks(f"docs/{page}.md", "console")
+    assert "objective" in run(tmp_path, "sh", "-ec", script).stdout
 
 
 def test_imported_files_go_through_the_same_stages(workspace, cli, sql):
