@@ -34,7 +34,7 @@ def read_bytes(path: PathLike) -> bytes:
         with Path(path).open("rb") as file:
             stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
             chunks, size = [], 0
-            while chunk := stream.read(2**24):
+            while chunk := stream.read(2**16):
                 require_size(path, size := size + len(chunk))
                 chunks.append(chunk)
             return b"".join(chunks)
