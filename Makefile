@@ -1,19 +1,28 @@
 PYTHON ?= python3
 VENV := $(CURDIR)/.venv
-READY := .venv/.installed
+INSTALLED := .venv/.installed
+READY := .venv/.compiled
 PACKAGES := solvers datasets features zoo cli
 # DVC's stages call `stochzoo`, so the environment has to be on the PATH.
 RUN := PATH="$(VENV)/bin:$$PATH" DVC_NO_ANALYTICS=1
 
-.PHONY: install repro test lint zoo benchmark lock
+.PHONY: install repro test lint zoo benchmark benchmark-exact lock
 
 install: $(READY)
 
-$(READY): requirements.lock pyproject.toml
+$(INSTALLED): requirements.lock pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "stochzoo needs Python 3.11 or newer: make PYTHON=python3.11")'
 	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
 	.venv/bin/python -m pip install --quiet -r requirements.lock
 	.venv/bin/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@
+
+# Numba compiles on first use, and does not notice when a routine that another file calls has changed.
+$(READY): $(INSTALLED) $(shell grep -rl --include='*.py' '^from numba' solvers)
+	find solvers -name '*.nb[ic]' -delete
+	.venv/bin/python -c "from stochzoo import datasets, solvers; \
+	  solvers.solve(datasets.generate('cflp', scenarios=1), 'lshaped'); \
+	  solvers.solve(datasets.generate('scflp', sites=2), 'dual-decomposition', node_limit=1)"
 	touch $@
 
 repro: $(READY)
@@ -39,6 +48,12 @@ zoo: $(READY)
 benchmark: $(READY)
 	$(RUN) python benchmarks/scflp_speed.py
 	$(RUN) python benchmarks/reading.py
+
+# INSTANCES is a folder of public instances; docs/methods.md lists them. The peer gets its own environment.
+benchmark-exact: $(READY)
+	test -x build/scip/bin/pip || $(PYTHON) -m venv build/scip
+	build/scip/bin/python -m pip install --quiet pyscipopt
+	$(RUN) python benchmarks/exact_speed.py $(INSTANCES)
 
 # Resolves the ranges in pyproject.toml afresh. PyTorch's platform packages are left to its own pins.
 lock:

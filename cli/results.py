@@ -1,7 +1,10 @@
 """Prints a solution or an analysis, and a running solve's progress."""
 
+import os
+import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from contextlib import suppress
+from typing import TYPE_CHECKING, NoReturn
 
 import typer
 
@@ -30,7 +33,7 @@ def reporter(limited: bool) -> Callable[["Progress"], None]:
         if progress.seconds - last < _REPORT_EVERY:
             return
         if last == 0 and not limited:
-            note("Solving to the requested gap, which can take hours. --gap and --time-limit stop it sooner.")
+            note("Solving to the requested gap, which can take hours. Ctrl-C, --gap or --time-limit ends it sooner.")
         last = progress.seconds
         figures = {"incumbent": progress.incumbent, "bound": progress.bound}
         known = "".join(f"  {name} {value:.7g}" for name, value in figures.items() if value is not None)
@@ -53,6 +56,15 @@ def finish(result: "Solution | Analysis", as_json: bool) -> None:
         note(result.message)
     if result.x is None:
         raise typer.Exit(1)
+
+
+def finish_interrupted(solution: "Solution", as_json: bool) -> NoReturn:
+    """A solver may still be running in a thread, and an orderly exit would crash under it."""
+    note("interrupted; this is the best that was found")
+    with suppress(typer.Exit):
+        finish(solution, as_json)
+    sys.stdout.flush()
+    os._exit(int(solution.x is None))
 
 
 def _describe_solution(solution: "Solution") -> None:

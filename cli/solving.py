@@ -1,30 +1,34 @@
 """`solve`, `evaluate` and `analyze`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from stochzoo.cli.output import AsJson, solvers_muted
+from stochzoo.cli.output import AsJson, note, solvers_muted
 from stochzoo.cli.problem_input import ProblemPath, Sample, Seed, StochFile, TableFile, TimeFile, load
-from stochzoo.cli.results import finish, reporter
+from stochzoo.cli.results import finish, finish_interrupted, reporter
 
-Threads = Annotated[int, typer.Option(help="Threads for evaluating scenarios.")]
+_METHODS = (
+    "Exact: auto (the default), extensive, lshaped, dual-decomposition. "
+    "Heuristic: progressive-hedging, tabu, polished, relaxed, mean, random."
+)
+
+Threads = Annotated[int, typer.Option(help="Threads that solve scenarios side by side.")]
 TimeLimit = Annotated[float | None, typer.Option(help="Seconds; then the best decision so far.")]
 Gap = Annotated[float, typer.Option(help="Stop at this proven gap: 0.02 is 2%.")]
 
 
 def solve(
     path: ProblemPath,
-    method: Annotated[
-        str | None, typer.Option(help="auto (the default), extensive, polished, relaxed, mean or random.")
-    ] = None,
+    method: Annotated[str | None, typer.Option(help=_METHODS)] = None,
     model: Annotated[str | None, typer.Option(help="A name from `stochzoo models`, or a model's folder.")] = None,
     k: Annotated[int, typer.Option(help="How many scenarios a reducing method keeps.")] = 10,
     time_limit: TimeLimit = None,
     gap: Gap = 1e-4,
-    node_limit: Annotated[int | None, typer.Option(help="A repeatable limit on branch and bound.")] = None,
+    node_limit: Annotated[int | None, typer.Option(help="A repeatable limit: nodes, or iterations.")] = None,
     backend: Annotated[str | None, typer.Option(help="highs or scip. By default, chosen by structure.")] = None,
+    start: Annotated[Path | None, typer.Option(help="A decision to start from, as for `evaluate`.")] = None,
     workers: Threads = 1,
     table: TableFile = None,
     time: TimeFile = None,
@@ -36,39 +40,35 @@ def solve(
 ) -> None:
     """Find a first-stage decision for one problem."""
     from stochzoo import solvers
+    from stochzoo.datasets.documents import read_decision
+    from stochzoo.solvers.methods import METHODS, run
+    from stochzoo.solvers.options import Options
 
-    if model is not None and (method, node_limit, backend) != (None, None, None):
-        raise solvers.InputError("--model cannot be combined with --method, --node-limit or --backend")
+    if model is not None and (method, node_limit, backend, start) != (None,) * 4:
+        raise solvers.InputError("--model cannot be combined with --method, --node-limit, --backend or --start")
     problem = load(path, table, time, stoch, listed=sample is None)
-    with solvers_muted():
-        if model is None:
-            solution = solvers.solve(
-                problem,
-                "auto" if method is None else method,
-                time_limit=time_limit,
-                gap=gap,
-                node_limit=node_limit,
-                k=k,
-                sample=sample,
-                seed=seed,
-                workers=workers,
-                backend=backend,
-                progress=reporter(limited=time_limit is not None or node_limit is not None),
-                evaluate=evaluate,
-            )
-        else:
-            from stochzoo import zoo
+    shared: dict[str, Any] = {"k": k, "time_limit": time_limit, "gap": gap, "sample": sample, "seed": seed}
+    try:
+        with solvers_muted():
+            if model is None:
+                options = Options(
+                    **shared,
+                    workers=workers,
+                    node_limit=node_limit,
+                    backend=backend,
+                    start=None if start is None else read_decision(start, problem),
+                    progress=reporter(limited=time_limit is not None or node_limit is not None),
+                    note=note,
+                    interruptible=True,
+                )
+                name = "auto" if method is None else method
+                solution = run(METHODS[name], name, problem, options, evaluate=evaluate)
+            else:
+                from stochzoo import zoo
 
-            solution = zoo.load(model).decide(
-                problem,
-                k=k,
-                time_limit=time_limit,
-                gap=gap,
-                sample=sample,
-                seed=seed,
-                workers=workers,
-                evaluate=evaluate,
-            )
+                solution = zoo.load(model).decide(problem, **shared, workers=workers, evaluate=evaluate)
+    except solvers.Interrupted as stop:
+        finish_interrupted(stop.solution, as_json)
     finish(solution, as_json)
 
 

@@ -8,7 +8,7 @@ from stochzoo.solvers.errors import InputError, SolverError, StochzooError, Unsu
 from stochzoo.solvers.methods import evaluate, solve
 from stochzoo.solvers.problem import Problem
 from stochzoo.solvers.randomness import Effect
-from stochzoo.solvers.solution import Solution
+from stochzoo.solvers.solution import Interrupted, Solution
 from stochzoo.solvers.stage import Stage
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "Effect",
     "Independent",
     "InputError",
+    "Interrupted",
     "Normal",
     "Problem",
     "Scenarios",

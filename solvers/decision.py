@@ -6,7 +6,7 @@ from numbers import Real
 
 import numpy as np
 
-from stochzoo.solvers.arrays import Floats
+from stochzoo.solvers.arrays import Bools, Floats
 from stochzoo.solvers.errors import InputError, listing
 from stochzoo.solvers.stage import Stage
 
@@ -30,6 +30,17 @@ def to_vector(stage: Stage, x: Mapping[str, float]) -> Floats:
 def to_names(stage: Stage, x: Floats) -> dict[str, float]:
     entries = zip(stage.variables, stage.integer.tolist(), x.tolist(), strict=True)
     return {name: round(value) if whole else value for name, whole, value in entries}
+
+
+def start_vector(stage: Stage, start: Mapping[str, float]) -> Floats:
+    x = cleaned(stage, to_vector(stage, start))
+    if broken := violation(stage, x):
+        raise InputError(f"the start is infeasible: {broken}")
+    return x
+
+
+def binaries(stage: Stage) -> Bools:
+    return stage.integer & (stage.lower > -1) & (stage.upper < 2)
 
 
 def cleaned(stage: Stage, x: Floats) -> Floats:

@@ -2,6 +2,12 @@
 
 from collections.abc import Iterable
 
+NO_DECISION = {
+    "infeasible": "the problem is infeasible",
+    "unbounded": "the problem is unbounded",
+    "no_solution": "no feasible decision was found within the limits",
+}
+
 
 class StochzooError(Exception):
     """Base of every error that stochzoo raises on purpose. The message names the cause."""

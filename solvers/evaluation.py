@@ -2,18 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from stochzoo.solvers.arrays import Floats
 from stochzoo.solvers.decision import cleaned, to_names, to_vector, violation
 from stochzoo.solvers.errors import listing
-from stochzoo.solvers.options import Options
+from stochzoo.solvers.options import Clock, Options
 from stochzoo.solvers.problem import Problem, sign
+from stochzoo.solvers.recourse.general import GeneralOracle
 from stochzoo.solvers.recourse.oracle import oracle_for
 from stochzoo.solvers.solution import Solution
-from stochzoo.solvers.threads import in_threads
+from stochzoo.solvers.threads import in_threads, shares
 
 # An objective and a bound that differ by less than this share agree, as far as a solver can tell.
 _AGREEMENT = 1e-7
@@ -22,38 +22,48 @@ _CONTRADICTION = 1e-5
 
 
 class Evaluator:
-    """Evaluates many decisions for one problem. Identical scenarios are solved once."""
+    """Evaluates many decisions for one problem. It works on the `distinct` scenarios, of probability `weight`.
 
-    def __init__(self, problem: Problem, workers: int = 1) -> None:
-        self.problem = problem
-        self.oracle = oracle_for(problem)
-        self._workers = workers
-        self._distinct, self._copy_of = np.unique(problem.scenarios.values, axis=0, return_inverse=True)
+    Its second-stage costs are to be minimised, whatever the problem's sense.
+    """
+
+    def __init__(
+        self, problem: Problem, workers: int = 1, *, compiled: bool = True, clock: Clock | None = None
+    ) -> None:
+        self.problem, self._workers = problem, workers
+        self.oracle = oracle_for(problem, clock) if compiled else GeneralOracle(problem, clock)
+        self.distinct, self._copy_of = np.unique(problem.scenarios.values, axis=0, return_inverse=True)
+        self.weight = np.bincount(self._copy_of, problem.scenarios.probability)
+        self._shares = shares(len(self.distinct), self.oracle.batch)
 
     def recourse(self, x: Floats) -> Floats:
-        """Each scenario's second-stage cost, as a cost to minimise."""
-        if self._workers == 1:
-            return self.oracle.values(x, self._distinct)[self._copy_of]
-        chunks = np.array_split(self._distinct, min(len(self._distinct), 8 * self._workers))
-        return np.concatenate(in_threads(partial(self.oracle.values, x), chunks, self._workers))[self._copy_of]
+        return np.concatenate(self._values(x, self._shares))
+
+    def recourse_below(self, x: Floats, floor: Floats | None, cutoff: float) -> tuple[Floats, bool]:
+        """Bounds on the second-stage costs, and whether they are exact.
+
+        They start at `floor`, and stop short of exact once the total reaches `cutoff`. With no floor, only an
+        infeasible scenario stops them.
+        """
+        values = np.full(len(self.distinct), -np.inf) if floor is None else floor.copy()
+        for done in range(0, len(self._shares), self._workers):
+            if self.total(x, values) >= cutoff:
+                return values, False
+            some = self._shares[done : done + self._workers]
+            values[some[0].start : some[-1].stop] = np.concatenate(self._values(x, some))
+        return values, True
 
     def total(self, x: Floats, recourse: Floats) -> float:
         """The objective as a cost to minimise. A scenario of probability zero must still be feasible."""
         if np.isposinf(recourse).any():
             return np.inf
-        problem, weights = self.problem, self.problem.scenarios.probability
-        expected = weights[weights > 0] @ recourse[weights > 0]
+        problem, expected = self.problem, self.weight[self.weight > 0] @ recourse[self.weight > 0]
         return float(sign(problem.sense) * (problem.offset + problem.first.cost @ x) + expected)
 
-    def __call__(self, decision: Mapping[str, float]) -> Solution:
-        first, sense = self.problem.first, self.problem.sense
-        x = cleaned(first, to_vector(first, decision))
-        if broken := violation(first, x):
-            return Solution(status="infeasible", sense=sense, message=f"the decision is infeasible: {broken}")
-        recourse = self.recourse(x)
-        total = self.total(x, recourse)
+    def solution(self, x: Floats, recourse: Floats) -> Solution:
+        sense, total, each = self.problem.sense, self.total(x, recourse), recourse[self._copy_of]
         if np.isinf(total):
-            where = listing(np.flatnonzero(recourse == total))
+            where = listing(np.flatnonzero(each == total))
             if total < 0:
                 return Solution(status="unbounded", sense=sense, message=f"scenario {where} is unbounded")
             message = f"the decision is infeasible: it leaves no second-stage solution in scenario {where}"
@@ -61,10 +71,21 @@ class Evaluator:
         return Solution(
             status="feasible",
             sense=sense,
-            x=to_names(first, x),
+            x=to_names(self.problem.first, x),
             objective=sign(sense) * total + 0.0,
-            scenario_values=tuple((sign(sense) * recourse + 0.0).tolist()),
+            scenario_values=tuple((sign(sense) * each + 0.0).tolist()),
         )
+
+    def __call__(self, decision: Mapping[str, float]) -> Solution:
+        first = self.problem.first
+        x = cleaned(first, to_vector(first, decision))
+        if broken := violation(first, x):
+            message = f"the decision is infeasible: {broken}"
+            return Solution(status="infeasible", sense=self.problem.sense, message=message)
+        return self.solution(x, self.recourse(x))
+
+    def _values(self, x: Floats, some: list[slice]) -> list[Floats]:
+        return in_threads(lambda share: self.oracle.values(x, self.distinct[share]), some, self._workers)
 
 
 def evaluated(problem: Problem, solution: Solution, options: Options) -> Solution:
@@ -72,7 +93,7 @@ def evaluated(problem: Problem, solution: Solution, options: Options) -> Solutio
     if solution.x is None:
         return solution
     if solution.objective is None:
-        truth = Evaluator(problem, options.workers)(solution.x)
+        truth = Evaluator(problem, options.workers, compiled=options.compiled)(solution.x)
         if truth.x is None:
             # One infeasible decision proves nothing about the problem; one unbounded decision does.
             if truth.status == "unbounded":

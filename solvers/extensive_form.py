@@ -13,7 +13,7 @@ def extensive_form(problem: Problem, *, relax_recourse: bool = False) -> Program
     first, second, data = problem.first, problem.second, random_data(problem)
     values, count = problem.scenarios.values, len(problem.scenarios)
     technology, recourse = data.technology, data.recourse
-    require_extensive_room(count, len(second.rows) + len(second.variables) + len(technology.row) + len(recourse.row))
+    require_extensive_room(count, entries_each(problem))
     row_start = len(first.rows) + len(second.rows) * np.arange(count)[:, None]
     column_start = len(first.variables) + len(second.variables) * np.arange(count)[:, None]
     entries = _joined(first.matrix.data, technology.entries.at(values), recourse.entries.at(values))
@@ -31,6 +31,12 @@ def extensive_form(problem: Problem, *, relax_recourse: bool = False) -> Program
         row_upper=_joined(first.row_upper, data.row_upper.at(values)),
         offset=sign(problem.sense) * problem.offset,
     )
+
+
+def entries_each(problem: Problem) -> int:
+    """The rows, columns and coefficients that each scenario adds."""
+    second, data = problem.second, random_data(problem)
+    return len(second.rows) + len(second.variables) + len(data.technology.row) + len(data.recourse.row)
 
 
 def _joined(*parts: np.ndarray) -> np.ndarray:

@@ -7,18 +7,22 @@ from stochzoo.solvers.evaluation import Evaluator, evaluated
 from stochzoo.solvers.options import Clock, Method, Options, Progress
 from stochzoo.solvers.problem import Problem
 from stochzoo.solvers.registry import Registry
-from stochzoo.solvers.sampling import with_cost_estimate, with_optimum_estimate
-from stochzoo.solvers.solution import Solution
+from stochzoo.solvers.sampling import CONFIDENCE, with_cost_estimate, with_optimum_estimate
+from stochzoo.solvers.solution import Estimate, Interrupted, Solution
 
 METHODS: Registry[Method] = Registry(
     "method",
     {
         "auto": "stochzoo.solvers.auto:auto",
+        "dual-decomposition": "stochzoo.solvers.exact.dual.method:dual_decomposition",
         "extensive": "stochzoo.solvers.exact.extensive:extensive",
+        "lshaped": "stochzoo.solvers.exact.lshaped.method:lshaped",
         "mean": "stochzoo.solvers.heuristics.surrogate:mean",
         "polished": "stochzoo.solvers.heuristics.polish:polished",
+        "progressive-hedging": "stochzoo.solvers.heuristics.hedging:progressive_hedging",
         "random": "stochzoo.solvers.heuristics.reduction:random",
         "relaxed": "stochzoo.solvers.heuristics.relaxed:relaxed",
+        "tabu": "stochzoo.solvers.heuristics.tabu:tabu",
     },
 )
 
@@ -43,8 +47,9 @@ def solve(
 
     The search stops at `gap` (a fraction), after `time_limit` seconds, or after `node_limit` nodes; only the
     time limit makes the result depend on the machine. `k` is the number of scenarios that a reducing method
-    keeps, `backend` is "highs" or "scip", and `start` is a decision for an exact method to begin from.
+    keeps, `backend` is "highs" or "scip", and `start` is a decision for the search to begin from.
     With `sample`, that many scenarios are drawn and solved, and `estimate` brackets the true optimum.
+    Ctrl-C raises `Interrupted`, a KeyboardInterrupt that holds the best solution so far.
     """
     options = Options(
         time_limit=time_limit,
@@ -57,6 +62,7 @@ def solve(
         backend=backend,
         start=start,
         progress=progress,
+        interruptible=True,
     )
     return run(METHODS[method], method, problem, options, evaluate=evaluate)
 
@@ -81,9 +87,16 @@ def run(method: Method, name: str, problem: Problem, options: Options, *, evalua
     if options.sample is not None:
         first = replace(options, sample=None, time_limit=clock.share(0.4))
         solution = run(method, name, problem.sample(options.sample, options.seed), first, evaluate=evaluate)
-        return with_optimum_estimate(problem, solution, method, replace(options, time_limit=clock.remaining()))
+        try:
+            return with_optimum_estimate(problem, solution, method, replace(options, time_limit=clock.remaining()))
+        except KeyboardInterrupt:
+            raise Interrupted(replace(solution, estimate=Estimate(None, None, CONFIDENCE))) from None
     solution = method(problem, options)
     solution = replace(solution, method=solution.method or name, seconds=clock.elapsed())
     if evaluate:
-        return evaluated(problem, solution, options)
-    return replace(solution, objective=None, scenario_values=None)
+        solution = evaluated(problem, solution, options)
+    else:
+        solution = replace(solution, objective=None, scenario_values=None)
+    if solution.interrupted:
+        raise Interrupted(solution)
+    return solution

@@ -2,11 +2,12 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from stochzoo.solvers.errors import InputError
+from stochzoo.solvers.errors import InputError, SolverError
 from stochzoo.solvers.problem import Problem
 from stochzoo.solvers.solution import Solution, relative_gap
 
@@ -38,6 +39,9 @@ class Options:
     backend: str | None = None
     start: Mapping[str, float] | None = None
     progress: Callable[[Progress], None] | None = None
+    note: Callable[[str], None] | None = None
+    compiled: bool = True  # False keeps the compiled oracles out, to measure and test the general path
+    interruptible: bool = False  # whether Ctrl-C gives a solution marked `interrupted`, and not KeyboardInterrupt
 
     def __post_init__(self) -> None:
         if self.time_limit is not None and not (isinstance(self.time_limit, Real) and self.time_limit > 0):
@@ -57,6 +61,10 @@ class Options:
 Method = Callable[[Problem, Options], Solution]
 
 
+class OutOfTimeError(Exception):
+    """Unwinds a method that has reached its limit, to where it can return what it has."""
+
+
 class Clock:
     """Shares one time limit among the steps of a method."""
 
@@ -69,6 +77,27 @@ class Clock:
 
     def expired(self) -> bool:
         return self._limit is not None and self.elapsed() >= self._limit
+
+    def check(self) -> float | None:
+        """The time that is left, if there is a limit. Raises OutOfTimeError once there is none."""
+        if self.expired():
+            raise OutOfTimeError
+        return self.remaining()
+
+    def unfinished(self) -> Exception:
+        """The error for a solve that was given all the time left, and ended without an answer."""
+        return SolverError("the solver stopped without an answer") if self._limit is None else OutOfTimeError()
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """For compiling, which happens once on a machine and must not use up a run's time."""
+        before = time.perf_counter()
+        yield
+        self._started += time.perf_counter() - before
+
+    def stop(self) -> None:
+        """Ends the time now, for the threads that are still at work."""
+        self._limit = 0.0
 
     def remaining(self) -> float | None:
         """Never zero, so that it is always a valid time limit."""

@@ -9,7 +9,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from scipy import sparse
 
-from stochzoo.solvers.arrays import Frozen, checked_array, checked_matrix, checked_names
+from stochzoo.solvers.arrays import Bools, Frozen, checked_array, checked_matrix, checked_names
 from stochzoo.solvers.distributions.base import Distribution
 from stochzoo.solvers.distributions.scenarios import Scenarios
 from stochzoo.solvers.errors import InputError, listing
@@ -138,6 +138,11 @@ def drawn(problem: Problem, count: int, seeds: Sequence[int]) -> Scenarios:
 def random_data(problem: Problem) -> RandomData:
     """The second stage's costs, bounds and matrices as functions of the parameters."""
     return problem._random
+
+
+def linking(problem: Problem) -> Bools:
+    """Which first-stage variables reach the second stage."""
+    return np.bincount(problem._random.technology.column, minlength=len(problem.first.variables)) > 0
 
 
 def sign(sense: Sense) -> float:

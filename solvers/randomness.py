@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from stochzoo.solvers.arrays import Floats, Ints, checked_array, entry_rows
+from stochzoo.solvers.arrays import Bools, Floats, Ints, checked_array, entry_rows
 from stochzoo.solvers.errors import InputError, listing
 from stochzoo.solvers.stage import Stage
 
@@ -40,9 +40,19 @@ class RandomVector:
 
     def at(self, values: Floats) -> Floats:
         """The entries for one row of parameter values, or one row of entries for each of many."""
-        if self.slope is None:
-            return np.broadcast_to(self.core, values.shape[:-1] + self.core.shape)
-        return self.core + (self.slope @ values.T).T
+        if self.slope is not None:
+            return self.core + (self.slope @ values.T).T
+        return self.core if values.ndim == 1 else np.broadcast_to(self.core, (len(values), len(self.core)))
+
+    def moves(self) -> Bools:
+        """Which entries are random."""
+        return np.zeros(len(self.core), bool) if self.slope is None else abs(self.slope).sum(axis=1) > 0
+
+    def part(self, positions: Ints, factor: Floats | float = 1.0) -> "RandomVector":
+        """Some of the entries, each times its factor."""
+        scale = np.broadcast_to(factor, positions.shape)
+        slope = None if self.slope is None else sparse.csr_array(self.slope[positions] * scale[:, None])
+        return RandomVector(scale * self.core[positions], slope)
 
 
 @dataclass(frozen=True, eq=False)

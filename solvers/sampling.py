@@ -69,7 +69,7 @@ def _bounds(problem: Problem, method: Method, options: Options, seconds_each: fl
         budget = options.time_limit * 2 / 3
         count = int(np.clip(options.workers * budget / (1.5 * seconds_each + 1e-9), 3, count))
         limit = budget / -(-count // options.workers)
-    each = replace(options, time_limit=limit, workers=1, progress=None, start=None)
+    each = replace(options, time_limit=limit, workers=1, progress=None, note=None, start=None, interruptible=False)
 
     def bound(number: int) -> float | None:
         return method(_batch(problem, options.sample or 1, options, _SOLVING, number), each).bound

@@ -22,8 +22,9 @@ class Solution:
 
     `objective` is the true expected cost of `x` over all scenarios, or None if it was not evaluated.
     `bound` is a proven bound on the optimum, or None. `scenario_values` are the second-stage costs behind
-    `objective`. `selected` are the scenarios that a reducing method kept. `message` gives the reason where
-    there is no decision, and otherwise anything that the user should know. Where a sample was asked for,
+    `objective`. `selected` are the scenarios that a reducing method kept. `reason` says why `method`
+    was picked, where the caller did not pick it. `message` gives the cause where there is no decision, and
+    otherwise anything that the user should know. Where a sample was asked for,
     all of these describe the sampled problem, and `estimate` alone speaks of the real one.
     """
 
@@ -33,11 +34,13 @@ class Solution:
     objective: float | None = None
     bound: float | None = None
     method: str = ""
+    reason: str | None = None
     seconds: float = 0.0
     selected: tuple[int, ...] | None = None
     estimate: Estimate | None = None
     message: str | None = None
     scenario_values: tuple[float, ...] | None = field(default=None, repr=False)
+    interrupted: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         if (self.x is None) == (self.status in ("optimal", "feasible")):
@@ -51,6 +54,8 @@ class Solution:
         """The document that `--json` prints."""
         always = ("status", "sense", "objective", "bound", "gap", "x", "method", "seconds")
         document = {name: getattr(self, name) for name in always}
+        if self.reason is not None:
+            document["reason"] = self.reason
         if self.selected is not None:
             document["selected"] = list(self.selected)
         if self.estimate is not None:
@@ -58,6 +63,14 @@ class Solution:
         if self.message is not None:
             document["message"] = self.message
         return document
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped `solve`. `solution` has the best decision by then, evaluated, and a valid bound."""
+
+    def __init__(self, solution: Solution) -> None:
+        super().__init__(solution)
+        self.solution = solution
 
 
 def relative_gap(objective: float | None, bound: float | None) -> float | None:

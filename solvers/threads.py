@@ -2,18 +2,30 @@
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from typing import TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
 
+_MOST_SHARES = 16
+
 
 def in_threads(function: Callable[[T], R], items: Iterable[T], workers: int) -> list[R]:
     """The results in order. After an error or Ctrl-C, nothing more is started and nothing is waited for."""
-    if workers == 1:
+    items = list(items)
+    if workers == 1 or len(items) == 1:
         return [function(item) for item in items]
     pool = ThreadPoolExecutor(workers)
     try:
         return list(pool.map(function, items))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def shares(count: int, least: int = 1) -> list[slice]:
+    """Even runs of at least `least` items, if there are as many. The number of workers plays no part, so that
+    warm starts within a run, and therefore results, are the same for any number."""
+    number = max(1, min(count // least, _MOST_SHARES))
+    number -= number % 2 if number > 2 else 0
+    return [slice(*ends) for ends in pairwise(count * index // number for index in range(number + 1))]

@@ -5,7 +5,10 @@ from stochzoo.solvers.registry import Registry
 
 FAMILIES: Registry[type[Family]] = Registry(
     "family",
-    {"scflp": "stochzoo.datasets.families.scflp.instance:Scflp"},
+    {
+        "cflp": "stochzoo.datasets.families.cflp.instance:Cflp",
+        "scflp": "stochzoo.datasets.families.scflp.instance:Scflp",
+    },
 )
 
 __all__ = ["FAMILIES", "Family"]

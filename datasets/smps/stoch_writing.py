@@ -35,13 +35,9 @@ class RandomEntries:
 def differ(lower: RandomVector, upper: RandomVector) -> Bools:
     """Where two sides are random, and not one and the same number."""
     if lower.slope is None or upper.slope is None:
-        return _moves(lower) | _moves(upper)
+        return lower.moves() | upper.moves()
     unlike = np.diff((lower.slope != upper.slope).indptr) > 0
-    return (_moves(lower) | _moves(upper)) & (unlike | (lower.core != upper.core))
-
-
-def _moves(vector: RandomVector) -> Bools:
-    return np.zeros(len(vector.core), bool) if vector.slope is None else abs(vector.slope).sum(axis=1) > 0
+    return (lower.moves() | upper.moves()) & (unlike | (lower.core != upper.core))
 
 
 def random_entries(problem: Problem, model: Named) -> RandomEntries:
@@ -70,7 +66,7 @@ def random_entries(problem: Problem, model: Named) -> RandomEntries:
         (data.lower, lambda at: [("LO" if apart[at] else "FX", BOUNDS, second[at])]),
         (data.upper, lambda at: [("UP", BOUNDS, second[at])] * int(apart[at])),
     ):
-        found = [(at, each) for at in np.flatnonzero(_moves(vector)).tolist() for each in lines(at)]
+        found = [(at, each) for at in np.flatnonzero(vector.moves()).tolist() for each in lines(at)]
         if found and vector.slope is not None:
             positions = [at for at, _ in found]
             fields += [each for _, each in found]

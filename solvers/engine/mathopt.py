@@ -1,27 +1,39 @@
 """Solves a `Program` with MathOpt, from a proto that is built once from arrays."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-from ortools.math_opt import callback_pb2, model_parameters_pb2, model_pb2, parameters_pb2, result_pb2
+from ortools.math_opt import callback_pb2, model_parameters_pb2, parameters_pb2, result_pb2
 from ortools.math_opt.core.python import solver
 from pybind11_abseil.status import StatusNotOk
 
-from stochzoo.solvers.arrays import Floats, entry_rows
-from stochzoo.solvers.engine.interrupt import abandonable, in_main_thread
-from stochzoo.solvers.engine.log import Watcher, log_reader
+from stochzoo.solvers.arrays import Floats
+from stochzoo.solvers.engine.interrupt import abandonable, in_main_thread, last_saved_solution
+from stochzoo.solvers.engine.log import Log, Watcher
 from stochzoo.solvers.engine.program import Outcome, Program
+from stochzoo.solvers.engine.protos import fill, model_proto, set_time_limit
 from stochzoo.solvers.errors import SolverError
-from stochzoo.solvers.limits import INFINITE
 
 BACKENDS = {"highs": parameters_pb2.SOLVER_TYPE_HIGHS, "scip": parameters_pb2.SOLVER_TYPE_GSCIP}
 
 # Below this many variables, HiGHS's feasibility jump takes longer than the rest of the solve.
 _SMALL = 2000
-_YEAR = 365 * 24 * 3600.0
+# In a small program, these take longer than the search that they shorten. Presolve must stay on: without it,
+# HiGHS returns a wrong optimum on about one small fixed-charge problem in a hundred.
+_SLOW_TO_START = (
+    "mip_allow_restart",
+    "mip_detect_symmetry",
+    "mip_heuristic_run_rens",
+    "mip_heuristic_run_rins",
+    "mip_heuristic_run_root_reduced_cost",
+)
+_NO_CALLBACK = callback_pb2.CallbackRegistrationProto()
 
 
 def solve_program(
@@ -34,34 +46,43 @@ def solve_program(
     seed: int = 0,
     hint: Floats | None = None,
     watcher: Watcher | None = None,
+    brief: bool = False,
+    duals: bool = False,
+    interruptible: bool = False,
 ) -> Outcome:
-    """Solve on one thread, so that a run without a time limit is repeatable."""
+    """Solve on one thread, so that a run without a time limit is repeatable.
+
+    `brief` is for one of many small programs. If `interruptible`, Ctrl-C gives an outcome marked `interrupted`.
+    """
     if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
         return Outcome("infeasible")
     parameters = _parameters(program, backend, gap, time_limit, node_limit, seed)
+    if brief and backend == "highs" and len(program.cost) <= _SMALL:
+        parameters.highs.bool_options.update(dict.fromkeys(_SLOW_TO_START, False))
     start = model_parameters_pb2.ModelSolveParametersProto()
     if hint is not None and program.integer.any():
-        _fill(start.solution_hints.add().variable_values, hint)
-    call = partial(
-        solver.solve,
-        _model(program),
-        BACKENDS[backend],
-        parameters_pb2.SolverInitializerProto(),
-        parameters,
-        start,
-        None if watcher is None else log_reader(backend, watcher),
-        callback_pb2.CallbackRegistrationProto(),
-        None,
-        None,  # MathOpt's interrupter does not reach HiGHS, and makes SCIP print errors
-    )
+        fill(start.solution_hints.add().variable_values, hint)
+    log = Log(backend, watcher) if watcher or interruptible else None
+    model, initial = model_proto(program), parameters_pb2.SolverInitializerProto()
+    # MathOpt's interrupter is left out: it does not reach HiGHS, and makes SCIP print errors.
+    call = partial(solver.solve, model, BACKENDS[backend], initial, parameters, start, log, _NO_CALLBACK, None, None)
     try:
-        result = call() if backend == "scip" else abandonable(call)
+        if backend == "scip":
+            result = call()
+        elif log and interruptible and program.integer.any():
+            result = _saving_solutions(call, parameters, log, len(program.cost))
+        else:
+            result = abandonable(call)
     except StatusNotOk as error:
         if backend == "scip" and "PrimalSolutionProto" in error.message:
             # SCIP can answer an unbounded problem with an infinite solution, which MathOpt refuses to pass on.
             return solve_program(program, gap=gap, time_limit=time_limit, node_limit=node_limit, seed=seed)
         raise SolverError(f"{backend} could not solve the problem: {error.message}") from None
+    if isinstance(result, Outcome):
+        return result
     if result.termination.limit == result_pb2.LIMIT_INTERRUPTED:
+        if interruptible:
+            return replace(_outcome(result, backend, duals), interrupted=True)
         raise KeyboardInterrupt  # SCIP took the signal; the cut-short solve must not pass for a finished one
     if result.termination.reason == result_pb2.TERMINATION_REASON_INFEASIBLE_OR_UNBOUNDED:
         # Presolve often cannot tell the two apart. Without costs, only infeasibility is left.
@@ -70,36 +91,19 @@ def solve_program(
         costless = replace(program, cost=np.zeros_like(program.cost))
         check = solve_program(costless, backend=backend, time_limit=time_limit, node_limit=node_limit)
         return Outcome(check.status if check.values is None else "unbounded")
-    return _outcome(result, backend)
+    return _outcome(result, backend, duals)
 
 
-def _model(program: Program) -> Any:
-    model = model_pb2.ModelProto()
-    model.variables.ids.extend(range(len(program.cost)))
-    model.variables.lower_bounds.extend(_open_ended(program.lower))
-    model.variables.upper_bounds.extend(_open_ended(program.upper))
-    model.variables.integers.extend(program.integer.tolist())
-    model.objective.offset = program.offset
-    _fill(model.objective.linear_coefficients, program.cost)
-    model.linear_constraints.ids.extend(range(len(program.row_lower)))
-    model.linear_constraints.lower_bounds.extend(_open_ended(program.row_lower))
-    model.linear_constraints.upper_bounds.extend(_open_ended(program.row_upper))
-    matrix = program.matrix if program.matrix.has_sorted_indices else program.matrix.sorted_indices()
-    stored = matrix.data != 0
-    model.linear_constraint_matrix.row_ids.extend(entry_rows(matrix)[stored].tolist())
-    model.linear_constraint_matrix.column_ids.extend(matrix.indices[stored].tolist())
-    model.linear_constraint_matrix.coefficients.extend(matrix.data[stored].tolist())
-    return model
-
-
-def _open_ended(bounds: Floats) -> list[float]:
-    """A scenario's values are finite, so one that lifts a bound sets it to a huge number."""
-    return np.where(np.abs(bounds) >= INFINITE, np.copysign(np.inf, bounds), bounds).tolist()
-
-
-def _fill(vector: Any, values: Floats) -> None:
-    vector.ids.extend(range(len(values)))
-    vector.values.extend(values.tolist())
+def _saving_solutions(call: Callable[[], Any], parameters: Any, log: Log, columns: int) -> Any:
+    """HiGHS's result or, after Ctrl-C, an `Outcome` made of its last saved solution and its log's last bound."""
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        saved = Path(folder) / "solutions"
+        parameters.highs.string_options["mip_improving_solution_file"] = str(saved)
+        try:
+            return abandonable(call)
+        except KeyboardInterrupt:
+            bound, values = log.close(), last_saved_solution(saved, columns)
+            return Outcome("no_solution" if values is None else "feasible", values, bound=bound, interrupted=True)
 
 
 def _parameters(
@@ -108,8 +112,7 @@ def _parameters(
     parameters = parameters_pb2.SolveParametersProto(
         relative_gap_tolerance=gap, absolute_gap_tolerance=1e-9, random_seed=seed % 2**31
     )
-    if time_limit is not None:
-        parameters.time_limit.FromNanoseconds(int(min(max(time_limit, 1e-3), _YEAR) * 1e9))
+    set_time_limit(parameters, time_limit)
     if node_limit is not None and program.integer.any():
         parameters.node_limit = node_limit
     if backend == "highs":
@@ -120,7 +123,7 @@ def _parameters(
     return parameters
 
 
-def _outcome(result: Any, backend: str) -> Outcome:
+def _outcome(result: Any, backend: str, duals: bool) -> Outcome:
     reason = result.termination.reason
     proven = result.termination.objective_bounds.dual_bound
     bound = proven if math.isfinite(proven) else None
@@ -139,4 +142,5 @@ def _outcome(result: Any, backend: str) -> Outcome:
         np.array(best.variable_values.values),
         best.objective_value,
         bound,
+        np.array(result.solutions[0].dual_solution.dual_values.values) if duals else None,
     )

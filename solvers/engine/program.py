@@ -1,8 +1,9 @@
 """What goes into the engine, and what comes out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
 from scipy import sparse
 
 from stochzoo.solvers.arrays import Bools, Floats
@@ -32,3 +33,27 @@ class Outcome:
     values: Floats | None = None
     objective: float | None = None
     bound: float | None = None
+    duals: Floats | None = None
+    interrupted: bool = False
+
+
+def with_rows(program: Program, matrix: sparse.csr_array, lower: Floats, upper: Floats) -> Program:
+    return replace(
+        program,
+        matrix=sparse.vstack([program.matrix, matrix], format="csr"),
+        row_lower=np.append(program.row_lower, lower),
+        row_upper=np.append(program.row_upper, upper),
+    )
+
+
+def with_columns(program: Program, cost: Floats, matrix: sparse.csr_array | None = None) -> Program:
+    """Continuous variables of at least 0. `matrix` has their entries in the rows so far."""
+    matrix = sparse.csr_array((len(program.row_lower), len(cost))) if matrix is None else matrix
+    return replace(
+        program,
+        cost=np.append(program.cost, cost),
+        lower=np.append(program.lower, np.zeros(len(cost))),
+        upper=np.append(program.upper, np.full(len(cost), np.inf)),
+        integer=np.append(program.integer, np.zeros(len(cost), bool)),
+        matrix=sparse.hstack([program.matrix, matrix], format="csr"),
+    )

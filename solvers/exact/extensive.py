@@ -1,23 +1,19 @@
 """The `extensive` method: hand the whole problem to a MIP solver."""
 
+from typing import Any
+
 import numpy as np
 
 from stochzoo.solvers.arrays import Floats
-from stochzoo.solvers.decision import cleaned, to_names, to_vector, violation
+from stochzoo.solvers.decision import cleaned, start_vector, to_names
 from stochzoo.solvers.engine.mathopt import solve_program
-from stochzoo.solvers.errors import InputError
+from stochzoo.solvers.errors import NO_DECISION
 from stochzoo.solvers.extensive_form import extensive_form
 from stochzoo.solvers.options import Clock, Options, Progress
 from stochzoo.solvers.problem import Problem, sign
-from stochzoo.solvers.recourse.general import GeneralOracle
+from stochzoo.solvers.recourse.general import recourse_programs
 from stochzoo.solvers.solution import Solution
 from stochzoo.solvers.structure.transport import recognise_transport
-
-_NO_DECISION = {
-    "infeasible": "the problem is infeasible",
-    "unbounded": "the problem is unbounded",
-    "no_solution": "no feasible decision was found within the limits",
-}
 
 
 def extensive(problem: Problem, options: Options, *, relax_recourse: bool = False) -> Solution:
@@ -41,15 +37,15 @@ def extensive(problem: Problem, options: Options, *, relax_recourse: bool = Fals
         seed=options.seed,
         hint=hint,
         watcher=None if options.progress is None else watch,
+        interruptible=options.interruptible,
     )
-    first, bound = problem.first, signed(outcome.bound)
     values = hint if outcome.values is None and outcome.status == "no_solution" else outcome.values
+    first = problem.first
+    known: dict[str, Any] = {"sense": problem.sense, "bound": signed(outcome.bound), "interrupted": outcome.interrupted}
     if values is None:
-        return Solution(status=outcome.status, sense=problem.sense, bound=bound, message=_NO_DECISION[outcome.status])
+        return Solution(status=outcome.status, message=NO_DECISION[outcome.status], **known)
     x = to_names(first, cleaned(first, values[: len(first.variables)]))
-    return Solution(
-        status="optimal" if outcome.status == "optimal" else "feasible", sense=problem.sense, x=x, bound=bound
-    )
+    return Solution(status="optimal" if outcome.status == "optimal" else "feasible", x=x, **known)
 
 
 def _backend(problem: Problem) -> str:
@@ -59,12 +55,10 @@ def _backend(problem: Problem) -> str:
 
 def _hint(problem: Problem, options: Options, clock: Clock) -> Floats | None:
     """The start with its second-stage decisions: the solvers make little of a partial hint."""
-    x = cleaned(problem.first, to_vector(problem.first, options.start or {}))
-    if broken := violation(problem.first, x):
-        raise InputError(f"the start is infeasible: {broken}")
-    oracle, parts = GeneralOracle(problem), [x]
-    for scenario in problem.scenarios.values:
-        plan = None if clock.expired() else oracle.solve(x, scenario, clock.remaining()).values
+    x = start_vector(problem.first, options.start or {})
+    parts = [x]
+    for program in recourse_programs(problem, x, problem.scenarios.values):
+        plan = None if clock.expired() else solve_program(program, time_limit=clock.remaining(), brief=True).values
         if plan is None:
             return None
         parts.append(plan)

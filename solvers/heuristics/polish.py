@@ -1,13 +1,13 @@
 """The `polished` method: the relaxed decision, improved against the true recourse."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
 
 from stochzoo.solvers.arrays import Floats
-from stochzoo.solvers.decision import to_names, to_vector, violation
+from stochzoo.solvers.decision import start_vector, to_names, to_vector, violation
 from stochzoo.solvers.evaluation import Evaluator
 from stochzoo.solvers.heuristics.relaxed import relaxed
 from stochzoo.solvers.options import Clock, Options
@@ -25,19 +25,28 @@ _MOST_PAIRED = 12
 def polished(problem: Problem, options: Options) -> Solution:
     """Keeps the relaxation's bound. Without a compiled oracle, each move costs a solve of every scenario."""
     clock = Clock(options.time_limit)
+    start = None if options.start is None else to_names(problem.first, start_vector(problem.first, options.start))
     solution = relaxed(problem, options)
-    if solution.x is None or solution.status == "optimal":
+    if solution.status in ("optimal", "infeasible") or (guess := start or solution.x) is None:
         return solution
-    return replace(solution, x=polish(Evaluator(problem, options.workers), solution.x, clock))
+    solution = replace(solution, status="feasible", x=guess, message=None)
+    try:
+        for better in () if solution.interrupted else polish(Evaluator(problem, options.workers), guess, clock):
+            solution = replace(solution, x=better)
+    except KeyboardInterrupt:
+        if not options.interruptible:
+            raise
+        return replace(solution, interrupted=True)
+    return solution
 
 
-def polish(evaluator: Evaluator, start: Mapping[str, float], clock: Clock) -> dict[str, float]:
-    """Pattern search over the continuous variables that are in use. The result is never worse than `start`."""
+def polish(evaluator: Evaluator, start: Mapping[str, float], clock: Clock) -> Iterator[dict[str, float]]:
+    """Pattern search over the continuous variables that are in use. Yields ever better decisions than `start`."""
     first = evaluator.problem.first
     best = to_vector(first, start)
     free = np.flatnonzero(~first.integer & (best != 0))
     if len(free) == 0:
-        return dict(start)
+        return
     known: dict[bytes, float] = {}
 
     def cost(x: Floats) -> float:
@@ -59,7 +68,8 @@ def polish(evaluator: Evaluator, start: Mapping[str, float], clock: Clock) -> di
             for move in step * unit * directions:
                 while cost(x + move) < cost(x) - 1e-9:
                     x = x + move
-    return to_names(first, x if cost(x) < cost(best) else best)
+            if cost(x) < cost(best):
+                yield to_names(first, x)
 
 
 def _directions(x: Floats, free: np.ndarray) -> Floats:

@@ -2,18 +2,32 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from stochzoo.solvers.arrays import Floats
 from stochzoo.solvers.decision import to_names
 from stochzoo.solvers.distributions.scenarios import Scenarios
 from stochzoo.solvers.exact.extensive import extensive
 from stochzoo.solvers.exact.facility import enumerate_facilities
-from stochzoo.solvers.options import Options
+from stochzoo.solvers.options import Clock, Options
 from stochzoo.solvers.problem import Problem, restricted
 from stochzoo.solvers.solution import Solution
 
 
 def mean(problem: Problem, options: Options) -> Solution:
-    return solve_surrogate(problem, problem.scenarios.mean(), options)
+    """Where the mean scenario is infeasible, as with half a customer, parameters that are always whole are rounded."""
+    clock, scenarios = Clock(options.time_limit), problem.scenarios
+    solution = solve_surrogate(problem, scenarios.mean(), options)
+    whole = (scenarios.values == np.round(scenarios.values)).all(axis=0)
+    rounded = np.where(whole, np.floor(scenarios.mean() + 0.5), scenarios.mean())
+    if solution.x is not None or solution.interrupted or clock.expired() or (rounded == scenarios.mean()).all():
+        return solution
+    retried = solve_surrogate(problem, rounded, replace(options, time_limit=clock.remaining()))
+    return (
+        solution
+        if retried.x is None
+        else replace(retried, message="the mean scenario has no solution, so it was rounded")
+    )
 
 
 def solve_surrogate(problem: Problem, scenario: Floats, options: Options) -> Solution:

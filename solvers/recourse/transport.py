@@ -4,7 +4,9 @@ import numpy as np
 
 from stochzoo.solvers.arrays import Floats
 from stochzoo.solvers.decision import TOLERANCE
+from stochzoo.solvers.options import Clock
 from stochzoo.solvers.problem import Problem, random_data
+from stochzoo.solvers.recourse.base import Oracle
 from stochzoo.solvers.recourse.general import GeneralOracle
 from stochzoo.solvers.recourse.transport_search import solve_scenarios
 from stochzoo.solvers.structure.transport import Transport
@@ -13,13 +15,13 @@ from stochzoo.solvers.structure.transport import Transport
 NODE_LIMIT = 100_000
 
 
-class TransportOracle:
-    compiled = True
+class TransportOracle(Oracle):
+    batch = 25
 
-    def __init__(self, problem: Problem, structure: Transport) -> None:
+    def __init__(self, problem: Problem, structure: Transport, clock: Clock) -> None:
         self._structure = structure
         self._row_upper = random_data(problem).row_upper
-        self._general = GeneralOracle(problem)
+        self._general = GeneralOracle(problem, clock)
 
     def values(self, x: Floats, scenarios: Floats) -> Floats:
         structure = self._structure

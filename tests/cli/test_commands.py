@@ -8,7 +8,7 @@ import sys
 import pytest
 from samples import ENVIRONMENT, run, strict_json
 
-from stochzoo import datasets
+from stochzoo import datasets, solvers
 from stochzoo.solvers.methods import METHODS
 
 FIELDS = {"status", "sense", "objective", "bound", "gap", "x", "method", "seconds"}
@@ -46,11 +46,12 @@ def test_help_imports_no_heavy_library(tmp_path):
 
 @pytest.mark.parametrize("method", list(METHODS))
 def test_what_solve_prints_evaluate_confirms(cli, small, method):
+    datasets.write(datasets.generate("cflp", facilities=3, customers=3, scenarios=3), small)
     printed = cli("solve", small, "--method", method, "--k", 2, "--json").out
     solution = strict_json(printed)
-    assert solution.keys() - {"selected"} == FIELDS
+    assert solution.keys() - {"selected", "reason"} == FIELDS
     assert len(solution.get("selected", [])) == (2 if method == "random" else 0)
-    assert method in cli("solve", "--help").out
+    assert method.split("-")[0] in cli("solve", "--help").out and ("reason" in solution) == (method == "auto")
     (small.parent / "x.json").write_text(printed)
     evaluation = strict_json(cli("evaluate", small, "--decision", "x.json", "--workers", 2, "--json").out)
     assert evaluation.keys() == FIELDS
@@ -112,22 +113,33 @@ def test_init_leaves_a_used_folder_alone(cli, small):
     assert list(small.parent.iterdir()) == [small]
 
 
-@pytest.mark.parametrize("backend", ["highs", "scip"])
-def test_ctrl_c_stops_a_long_solve(tmp_path, backend):
-    datasets.write(datasets.generate("scflp", scenarios=30), tmp_path / "hard.json")
-    command = ["stochzoo", "solve", "hard.json", "--method", "extensive", "--backend", backend, "--time-limit", "120"]
+@pytest.mark.parametrize("how", ["extensive --backend highs", "extensive --backend scip", "dual-decomposition"])
+def test_ctrl_c_prints_the_best_decision_with_a_valid_bound(tmp_path, how):
+    problem = datasets.generate("scflp", scenarios=30)
+    datasets.write(problem, tmp_path / "hard.json")
     with subprocess.Popen(
-        command,
+        ["stochzoo", "solve", "hard.json", "--json", "--time-limit", "120", "--method", *how.split()],
         cwd=tmp_path,
         env=ENVIRONMENT,
+        stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits "ignore"
     ) as process:
-        assert " s " in process.stderr.readline()
+        assert any("gap" in line for line in process.stderr)
         process.send_signal(signal.SIGINT)
-        assert process.stderr.read().splitlines()[-1] == "interrupted"
-    assert process.returncode == 130
+        printed, messages = process.communicate()
+    solution = strict_json(printed)
+    assert (process.returncode, solution["status"]) == (0, "feasible") and "interrupted" in messages
+    assert solution["objective"] == pytest.approx(solvers.evaluate(problem, solution["x"]).objective)
+    assert solution["bound"] < solvers.solve(problem, "polished").objective
+
+
+def test_a_solve_starts_from_a_decision_file(cli, small):
+    (small.parent / "x.json").write_text(cli("solve", small, "--json").out)
+    best = strict_json((small.parent / "x.json").read_text())["objective"]
+    quick = ["--method", "progressive-hedging", "--node-limit", 1, "--json"]
+    assert strict_json(cli("solve", small, *quick, "--start", "x.json").out)["objective"] <= best
 
 
 def test_models_lists_the_package_and_the_workspace(cli, workspace):

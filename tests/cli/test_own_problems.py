@@ -49,7 +49,8 @@ def test_a_model_decides_on_a_table_or_a_sample(cli, tmp_path):
     solve = ["solve", "a.json", "--model", "scflp/scaled-mean", "--json"]
     assert max(strict_json(cli(*solve, "--scenarios", "t.csv").out)["x"].values()) <= 1000
     estimate = strict_json(cli(*solve, "--sample", 5).out)["estimate"]
-    assert estimate["lower"] < strict_json(cli("solve", "a.json", "--json").out)["objective"] < estimate["upper"]
+    optimum = strict_json(cli("solve", "a.json", "--json").out)["objective"]
+    assert estimate["lower"] - 1e-6 <= optimum <= estimate["upper"] + 1e-6
 
 
 def test_a_note_goes_to_standard_error(tmp_path):

@@ -44,7 +44,7 @@ def test_growing_a_dataset_keeps_every_instance_in_its_split(tmp_path):
 
 def test_export_then_import_gives_the_same_instances(tmp_path):
     store = generated(tmp_path)
-    files = instances.export_files(store, "d", tmp_path / "out", None)
+    files = instances.export_files(store, "d", tmp_path / "out", None, "json")
     (tmp_path / "out" / "copy.JSON").write_bytes(files[0].read_bytes())
     instances.import_files(store, "again", instances.ImportSettings(path="out"))
     before, after = (

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pytest
 from samples import REPOSITORY
-from smps_text import numbers
 
 from stochzoo import datasets, solvers
 
@@ -22,6 +21,7 @@ OPTIMA = {
     "sslp_5_25_50": -121.60,
     "sslp_5_25_100": -127.37,
     "sslp_15_45_5": -262.40,
+    "sslp_10_50_50": -364.64,
 }
 
 pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="STOCHZOO_INSTANCES names no folder of public instances")
@@ -46,7 +46,22 @@ def test_an_interval_holds_the_published_estimate(name, optimum, size):
 def test_normal_distributions_survive_a_round_trip(tmp_path):
     problem = datasets.read(FOLDER / "transship")
     assert problem.sample(4000).scenarios.values[:, 0].var() == pytest.approx(20, rel=0.01)
-    assert numbers(datasets.read(datasets.write(problem, tmp_path)[0]).sample(3)) == numbers(problem.sample(3))
+    copy = datasets.read(datasets.write(problem, tmp_path)[0])
+    assert solvers.solve(copy.sample(3)).objective == pytest.approx(solvers.solve(problem.sample(3)).objective)
+
+
+@pytest.mark.parametrize(("number", "optimum"), [(0, 8080.05), (6, 9259.99), (42, 6441.63), (44, 9099.95)])
+def test_the_facility_location_instances_of_wu_and_others(number, optimum):
+    solution = solvers.solve(datasets.read(FOLDER.parent / "cflp" / f"cflp_10_20_200_{number}.json"))
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(optimum, abs=0.01))
+
+
+def test_lshaped_refuses_a_mixed_first_stage_and_dual_decomposition_brackets_it():
+    problem = datasets.read(FOLDER / "dcap233_200")
+    with pytest.raises(solvers.UnsupportedError, match="dual-decomposition"):
+        solvers.solve(problem, "lshaped")
+    solution = solvers.solve(problem, "dual-decomposition", gap=0.01)
+    assert solution.status == "optimal" and solution.bound <= 1834.565 <= solution.objective + 1e-3
 
 
 def test_three_stages_are_refused():

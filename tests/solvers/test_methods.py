@@ -32,11 +32,15 @@ def test_extensive_finds_the_enumerated_optimum(seed, backend):
         assert solution.bound == pytest.approx(optimum, abs=1e-6)
 
 
-@pytest.mark.parametrize("method", list(METHODS))
+# These two need a binary first stage here, and test_decomposition.py covers them.
+GENERAL = [method for method in METHODS if method not in ("lshaped", "tabu")]
+
+
+@pytest.mark.parametrize("method", GENERAL)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_method_reports_a_true_objective_and_a_valid_bound(seed, method):
     tiny = Tiny.draw(seed)
-    solution, optimum = solve(tiny.problem(), method, k=2, seed=seed), tiny.optimum()
+    solution, optimum = solve(tiny.problem(), method, k=2, seed=seed, node_limit=10), tiny.optimum()
     if solution.x is None:
         assert solution.message
         assert solution.status == "no_solution" or (solution.status == "infeasible" and optimum is None)
@@ -107,7 +111,7 @@ def test_an_unbounded_problem_is_reported(backend, integer):
 
 def test_no_evaluate_leaves_the_objective_out():
     for method in METHODS:
-        solution = solve(irregular_scflp(1).problem(), method, evaluate=False)
+        solution = solve(datasets.generate("cflp", facilities=2, customers=2, scenarios=2), method, evaluate=False)
         assert solution.x is not None
         assert (solution.objective, solution.gap, solution.scenario_values) == (None, None, None)
 
@@ -163,7 +167,7 @@ def test_a_node_limit_is_repeatable():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"method": "simplex"}, "unknown method 'simplex'; the choices are auto, extensive"),
+        ({"method": "simplex"}, "unknown method 'simplex'; the choices are auto, dual-decomposition"),
         ({"gap": -1}, "gap must be"),
         ({"gap": float("nan")}, "gap must be"),
         ({"time_limit": 0}, "time limit"),

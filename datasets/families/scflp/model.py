@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
+from stochzoo.datasets.families.building import indexed, ones
 from stochzoo.solvers import Effect, Problem, Stage
 
 if TYPE_CHECKING:
@@ -30,12 +30,12 @@ def build(data: "Scflp") -> Problem:
         upper=np.repeat([np.inf, 1.0], len(ship)),
         integer=np.repeat([False, True], len(ship)),
         rows=[
-            *_indexed("meet", sites),
-            *_indexed("supply", sites),
+            *indexed("meet", sites),
+            *indexed("supply", sites),
             *("charge" + pair for pair in pairs),
             *("gate" + pair for pair in pairs[: len(gate)]),
         ],
-        matrix=_ones(
+        matrix=ones(
             shape,
             rows=[meet[client], supply[source[local]], charge, gate],
             columns=[ship, ship[local], ship, route[local]],
@@ -43,7 +43,7 @@ def build(data: "Scflp") -> Problem:
         row_lower=np.where(np.arange(shape[0]) < sites, 0.0, -np.inf),
         row_upper=0.0,
     )
-    technology = -_ones((shape[0], 2 * sites), rows=[supply, gate], columns=[sites + meet, source[local]])
+    technology = -ones((shape[0], 2 * sites), rows=[supply, gate], columns=[sites + meet, source[local]])
     effects = [
         Effect("row_lower", parameter=meet, row=meet),
         Effect("row_upper", parameter=meet, row=meet),
@@ -59,21 +59,12 @@ def _first_stage(data: "Scflp", largest_total: float) -> Stage:
     count = np.repeat([1.0, 0.0], sites)
     size = np.hstack([-largest_total * np.eye(sites), np.eye(sites)])
     return Stage(
-        _indexed("open", sites) + _indexed("capacity", sites),
+        indexed("open", sites) + indexed("capacity", sites),
         data.opening_cost + data.capacity_cost,
         upper=np.repeat([1.0, np.inf], sites),
         integer=count,
-        rows=["open_sites", *_indexed("capacity_if_open", sites)],
+        rows=["open_sites", *indexed("capacity_if_open", sites)],
         matrix=np.vstack([count, size]),
         row_lower=[data.min_open] + [-np.inf] * sites,
         row_upper=[data.max_open] + [0.0] * sites,
     )
-
-
-def _indexed(name: str, count: int) -> list[str]:
-    return [f"{name}[{index}]" for index in range(count)]
-
-
-def _ones(shape: tuple[int, int], rows: list[np.ndarray], columns: list[np.ndarray]) -> sparse.csr_array:
-    places = np.concatenate(rows), np.concatenate(columns)
-    return sparse.csr_array((np.ones(len(places[0])), places), shape=shape)

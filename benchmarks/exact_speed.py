@@ -1,0 +1,179 @@
+"""Times the exact methods on public instances, side by side with their peers.
+
+Run it on a quiet machine. A peer is stopped once it has lost by the target's ratio, which `>` marks. The exit
+status is 1 if a target is missed.
+"""
+
+import argparse
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from stochzoo import datasets
+from stochzoo.cli.output import note, print_table, solvers_muted
+from stochzoo.solvers import Problem
+from stochzoo.solvers.methods import METHODS, run
+from stochzoo.solvers.options import Options
+
+SSLP = {"sslp_5_25_100": 10, "sslp_10_50_50": 10, "sslp_10_50_500": 10, "sslp_15_45_5": 1}
+AUTO_TARGET, WORKERS_TARGET, GROWTH_TARGET = 1.5, 1.6, 12.0
+_LEAST_CAP = 5.0  # seconds; a peer that finishes in these is reported in full
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    solved: bool = True
+
+    def __str__(self) -> str:
+        return f"{'' if self.solved else '>'}{self.seconds:.2f}"
+
+
+@dataclass(frozen=True)
+class Row:
+    instance: str
+    measure: str
+    figures: str
+    met: bool
+
+
+def timed(problem: Problem, method: str, **options: Any) -> Timing:
+    """A run of under a second is repeated, and the best of three is taken."""
+    with solvers_muted():
+        runs = [run(METHODS[method], method, problem, Options(**options), evaluate=False)]
+        while runs[0].seconds < 1 and len(runs) < 3:
+            runs.append(run(METHODS[method], method, problem, Options(**options), evaluate=False))
+    return Timing(min(each.seconds for each in runs), runs[0].status == "optimal")
+
+
+def benders(problem: Problem, python: Path, cap: float) -> Timing:
+    with tempfile.TemporaryDirectory() as folder:
+        command: list[str | Path] = [
+            python,
+            Path(__file__).with_name("scip_benders.py"),
+            datasets.write(problem, folder)[-1],
+            str(cap),
+        ]
+        printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return Timing(**json.loads(printed.splitlines()[-1]))
+
+
+def against(name: str, method: str, ours: Timing, peers: dict[str, Timing], target: float) -> Row:
+    fastest = min(peers.values(), key=lambda peer: peer.seconds)
+    ratio = fastest.seconds / ours.seconds
+    times = ", ".join(f"{peer} {timing}" for peer, timing in {method: ours, **peers}.items())
+    figures = f"{times}: {'' if fastest.solved else '>'}{ratio:.1f} times"
+    return Row(name, f"{target:g} times the fastest peer", figures, ours.solved and ratio >= target)
+
+
+def extensive_peers(problem: Problem, cap: float, **options: Any) -> dict[str, Timing]:
+    return {peer: timed(problem, "extensive", backend=peer, time_limit=cap, **options) for peer in ("highs", "scip")}
+
+
+def auto_row(name: str, problem: Problem, best: Timing, **options: Any) -> Row:
+    auto = timed(problem, "auto", time_limit=max(2 * best.seconds, _LEAST_CAP), **options)
+    met = auto.solved and auto.seconds <= AUTO_TARGET * best.seconds
+    return Row(name, f"auto within {AUTO_TARGET} times", f"auto {auto}, best {best}", met)
+
+
+def workers_row(name: str, problem: Problem, method: str, one: Timing, **options: Any) -> Row:
+    two = timed(problem, method, workers=2, **options)
+    ratio = one.seconds / two.seconds
+    return Row(name, f"2 workers {WORKERS_TARGET} times 1", f"{one}, then {two}: {ratio:.2f}", ratio >= WORKERS_TARGET)
+
+
+def sslp(folder: Path, python: Path) -> Iterator[Row]:
+    for name, target in SSLP.items():
+        problem = datasets.read(folder / "smps" / name)
+        ours, general = timed(problem, "lshaped"), timed(problem, "lshaped", compiled=False)
+        cap = max(1.02 * target * ours.seconds, _LEAST_CAP)
+        peer = benders(problem, python, max(cap, 1.02 * general.seconds))
+        yield against(name, "lshaped", ours, extensive_peers(problem, cap) | {"benders": peer}, target)
+        yield against(name, "no oracle", general, {"benders": peer}, 1)
+        yield auto_row(name, problem, ours)
+        if ours.seconds > 3:
+            yield workers_row(name, problem, "lshaped", ours)
+
+
+def cflp(folder: Path, python: Path) -> Iterator[Row]:
+    problems = [datasets.read(path) for path in sorted((folder / "cflp").glob("*.json"))]
+    ours = [timed(problem, "lshaped") for problem in problems]
+    median, worst = statistics.median(each.seconds for each in ours), max(each.seconds for each in ours)
+    figures = f"{sum(each.solved for each in ours)} of {len(ours)} proven, median {median:.2f}, worst {worst:.2f}"
+    yield Row(
+        "cflp", "median 5 s, worst 60 s", figures, all(each.solved for each in ours) and median <= 5 and worst <= 60
+    )
+    yield against(problems[0].name or "", "lshaped", ours[0], extensive_peers(problems[0], 20 * ours[0].seconds), 10)
+    yield auto_row(problems[0].name or "", problems[0], ours[0])
+
+
+def storm(folder: Path, python: Path) -> Iterator[Row]:
+    name = "stormg2_1000"
+    problem = datasets.read(folder / "smps" / name)
+    ours = timed(problem, "lshaped")
+    yield against(name, "lshaped", ours, extensive_peers(problem, 3.06 * ours.seconds), 3)
+    yield auto_row(name, problem, ours)
+    yield workers_row(name, problem, "lshaped", ours)
+
+
+def dcap(folder: Path, python: Path) -> Iterator[Row]:
+    for name in ("dcap233_200", "dcap332_200"):
+        problem = datasets.read(folder / "smps" / name)
+        ours = timed(problem, "dual-decomposition", gap=1e-3, time_limit=300)
+        peers = extensive_peers(problem, ours.seconds, gap=1e-3)
+        times = ", ".join(f"{method} {timing}" for method, timing in {"dual-decomposition": ours, **peers}.items())
+        yield Row(name, "0.1% gap in 300 s", times, ours.solved)
+        yield auto_row(
+            name, problem, min([ours, *peers.values()], key=lambda each: (not each.solved, each.seconds)), gap=1e-3
+        )
+        yield workers_row(name, problem, "dual-decomposition", ours, gap=1e-3, time_limit=300)
+
+
+def growth(folder: Path, python: Path) -> Iterator[Row]:
+    """Memory is the peak that Python and NumPy allocate, in a second run."""
+    storms = datasets.read(folder / "smps" / "stormg2_1000")
+    pairs = {
+        "cflp, 200 to 2000": [datasets.generate("cflp", scenarios=count) for count in (200, 2000)],
+        "stormg2, 100 to 1000": [storms.sample(100), storms],
+    }
+    for name, problems in pairs.items():
+        seconds, memory = [timed(problem, "lshaped").seconds for problem in problems], []
+        for problem in problems:
+            tracemalloc.start()
+            with solvers_muted():
+                METHODS["lshaped"](problem, Options())
+            memory.append(tracemalloc.get_traced_memory()[1])
+            tracemalloc.stop()
+        ratios = seconds[1] / seconds[0], memory[1] / memory[0]
+        figures = f"time {ratios[0]:.1f} times, memory {ratios[1]:.1f} times"
+        yield Row(name, "about 10 times the cost", figures, max(ratios) <= GROWTH_TARGET)
+
+
+def main() -> int:
+    parts = {part.__name__: part for part in (sslp, cflp, storm, dcap, growth)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("instances", type=Path, help="a folder with smps/<name>/ and cflp/*.json")
+    parser.add_argument("--scip-python", type=Path, default=Path("build/scip/bin/python"), help="one with PySCIPOpt")
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    arguments = parser.parse_args()
+    # Compilation happens once on a machine, and loading once in a process, so they are paid here.
+    timed(datasets.generate("cflp", scenarios=2), "lshaped")
+    timed(datasets.generate("scflp", sites=2), "dual-decomposition", node_limit=1)
+    rows = []
+    for part in arguments.only:
+        for row in parts[part](arguments.instances, arguments.scip_python):
+            note(f"{row.instance}: {row.figures}")
+            rows.append([row.instance, row.measure, row.figures, "met" if row.met else "MISSED"])
+    print_table(["instance", "target", "seconds", ""], rows)
+    return int(any(row[-1] != "met" for row in rows))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""Facility location with single sourcing and overflow, as in Wu, Zhang, Liang and Cheng."""

@@ -1,0 +1,1 @@
+"""Dual decomposition: Lagrangian bounds, and branching to close the gap."""

@@ -1,0 +1,38 @@
+"""Finite bounds on `x` that keep every decision as good as the incumbent.
+
+Without them, a multiplier just past a variable's cost makes its subproblem unbounded, and the best multipliers
+lie exactly on that edge.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from stochzoo.solvers.arrays import Floats
+from stochzoo.solvers.copies import Answers, Copies
+from stochzoo.solvers.engine.kept import KeptLp, Wanted
+from stochzoo.solvers.engine.program import with_rows
+from stochzoo.solvers.search import Search
+
+
+def finite_box(search: Search, copies: Copies, alone: Answers) -> tuple[Floats, Floats]:
+    """`alone` is for multipliers of 0. No scenario can cost less than that, which caps the likeliest one's cost."""
+    first = search.problem.first
+    lower, upper = first.lower.copy(), first.upper.copy()
+    if np.isinf(search.cost):
+        return lower, upper
+    likeliest = copies.weight.argmax()
+    program, kept = copies.programs[likeliest], KeptLp(Wanted())
+    most = alone.bound[likeliest] + (search.cost - copies.total(alone)) / copies.weight[likeliest] - program.offset
+    program = with_rows(
+        program, sparse.csr_array(program.cost[None]), np.array([-np.inf]), np.array([most + 1e-6 * (1 + abs(most))])
+    )
+    for side, direction in ((lower, 1.0), (upper, -1.0)):
+        for variable in np.flatnonzero(np.isinf(side)):
+            cost = direction * (np.arange(len(program.cost)) == variable)
+            outcome = kept.solve(replace(program, cost=cost, offset=0.0), search.clock.check())
+            if outcome.status == "optimal" and outcome.objective is not None:
+                reach = outcome.objective - 1e-6 * (1 + abs(outcome.objective))
+                side[variable] = direction * (np.ceil(reach) if first.integer[variable] else reach)
+    return lower, upper

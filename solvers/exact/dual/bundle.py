@@ -1,0 +1,73 @@
+"""The cutting-plane model of the Lagrangian dual, and its proximal step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stochzoo.solvers.arrays import Floats
+from stochzoo.solvers.copies import Answers
+
+_MOST_PLANES = 40  # a scenario
+_MOST_SWEEPS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """`value` is the model's at `multipliers`. The rest describes the copies that the step mixes."""
+
+    multipliers: Floats
+    value: float
+    mean: Floats
+    median: Floats
+    variance: Floats
+
+
+class Bundle:
+    """Each scenario's solutions so far. A solution is a plane, `cost + multipliers @ x`, above its scenario's bound."""
+
+    def __init__(self, weight: Floats, width: int) -> None:
+        self._weight, self._every = weight, np.arange(len(weight))
+        self._x, self._cost = np.zeros((len(weight), 0, width)), np.zeros((len(weight), 0))
+        self._mix, self._age = np.zeros((len(weight), 0)), np.zeros((len(weight), 0))
+
+    def add(self, answers: Answers) -> None:
+        """A solution takes the place of one with the same `x`, else an empty place, else the longest unused."""
+        new = np.flatnonzero(np.isfinite(answers.bound))
+        if self._cost.shape[1] < _MOST_PLANES and np.isfinite(self._cost).all(axis=1).any():
+            more = ((0, 0), (0, 1))
+            self._x, self._cost = np.pad(self._x, (*more, (0, 0))), np.pad(self._cost, more, constant_values=np.inf)
+            self._mix, self._age = np.pad(self._mix, more), np.pad(self._age, more)
+        same = (np.abs(self._x[new] - answers.x[new, None]) <= 1e-9).all(axis=2) & np.isfinite(self._cost[new])
+        rank = np.where(same, np.inf, np.where(np.isinf(self._cost[new]), 1e18, self._age[new] - self._mix[new]))
+        place = new, rank.argmax(axis=1)
+        self._x[place], self._cost[place], self._age[place] = answers.x[new], answers.cost[new], 0
+
+    def step(self, centre: Floats, rho: Floats, lower: Floats, upper: Floats, tolerance: float) -> Step:
+        """Maximise the model less `|multipliers - centre|^2 / (2 rho)`, with the planes whose `x` is in the box.
+
+        Its dual mixes each scenario's solutions, and pays `rho / 2` times the squared distance of the mix from the
+        mean. Pairwise Frank-Wolfe steps solve that for all scenarios at once. Any mix gives valid multipliers.
+        """
+        inside = ((self._x >= lower - 1e-7) & (self._x <= upper + 1e-7)).all(axis=2)
+        every, x, cost = self._every, self._x, np.where(inside, self._cost, np.inf)
+        mix = self._mix * np.isfinite(cost)
+        mix[every, (cost + np.einsum("skn,sn->sk", x, centre)).argmin(axis=1)] += np.maximum(1 - mix.sum(axis=1), 0)
+        copies = np.einsum("sk,skn->sn", mix, x)
+        for sweep in range(_MOST_SWEEPS + 1):
+            mean = self._weight @ copies
+            multipliers = centre + rho * (copies - mean)
+            planes = cost + (x @ multipliers[:, :, None])[:, :, 0]
+            best, worst = planes.argmin(axis=1), np.where(mix > 0, planes, -np.inf).argmax(axis=1)
+            excess = planes[every, worst] - planes[every, best]
+            if self._weight @ excess <= tolerance or sweep == _MOST_SWEEPS:
+                break
+            direction = x[every, best] - x[every, worst]
+            moved = np.minimum(mix[every, worst], excess / (direction**2 @ rho + 1e-300))
+            mix[every, worst] -= moved
+            mix[every, best] += moved
+            copies += moved[:, None] * direction
+        self._mix, self._age = mix, np.where(mix > 0, 0, self._age + 1)
+        variance = np.einsum("s,sk,skn->n", self._weight, mix, (x - mean) ** 2)
+        share = (self._weight[:, None] * mix)[mix > 0]
+        median = np.quantile(x[mix > 0], 0.5, axis=0, weights=share, method="inverted_cdf")
+        return Step(multipliers, float(self._weight @ planes[every, best]), mean, median, variance)

@@ -1,0 +1,56 @@
+"""The `lshaped` method: picks the master and the cuts that suit a problem."""
+
+from stochzoo.solvers.arrays import Floats
+from stochzoo.solvers.decision import binaries
+from stochzoo.solvers.distributions.scenarios import Scenarios
+from stochzoo.solvers.engine.kept import KeptLp, Wanted
+from stochzoo.solvers.errors import UnsupportedError, listing
+from stochzoo.solvers.exact.lshaped.continuous import solve_relaxation
+from stochzoo.solvers.exact.lshaped.integer import solve_binary, solve_mixed
+from stochzoo.solvers.exact.lshaped.master import ProgramMaster
+from stochzoo.solvers.exact.lshaped.table import TableMaster, has_table
+from stochzoo.solvers.extensive_form import extensive_form
+from stochzoo.solvers.options import Options
+from stochzoo.solvers.problem import Problem, linking, restricted
+from stochzoo.solvers.recourse.cuts import Cutter
+from stochzoo.solvers.recourse.linear_cuts import LinearCutter
+from stochzoo.solvers.search import Search
+from stochzoo.solvers.solution import Solution
+
+
+def lshaped(problem: Problem, options: Options) -> Solution:
+    """Exact for continuous recourse, and for integer recourse that only binary first-stage variables reach."""
+    if problem.second.integer.any() and (general := linking(problem) & ~binaries(problem.first)).any():
+        names = listing((name for name, bad in zip(problem.first.variables, general, strict=True) if bad), most=3)
+        raise UnsupportedError(
+            f"lshaped is not exact for this problem: the second stage has integer variables, and the first stage's "
+            f"{names} are not binary. Use `extensive` or `dual-decomposition`"
+        )
+    search = Search(problem, options)
+    return search.run(lambda: _solve(search))
+
+
+def _solve(search: Search) -> None:
+    problem, evaluator, workers = search.problem, search.evaluator, search.options.workers
+    linear = LinearCutter(problem, evaluator.distinct, workers, search.clock)
+    cutter: Cutter = evaluator.oracle.cutter(evaluator.distinct, workers) or linear
+    if search.start is not None:
+        search.offer(search.start)
+    if has_table(problem):
+        return solve_binary(search, TableMaster(search), cutter)
+    master = ProgramMaster(search)
+    if cutter is linear:
+        solve_relaxation(search, master, linear, _for_the_mean(search) if search.x is None else search.x)
+    if (cutter.exact and not problem.first.integer.any()) or search.bound >= search.cutoff:
+        return None
+    master.drop_idle(3)
+    master.whole = True
+    return (solve_mixed if cutter.exact else solve_binary)(search, master, cutter)
+
+
+def _for_the_mean(search: Search) -> Floats | None:
+    """The mean scenario's relaxed decision is seldom far from the optimum, and costs one small solve."""
+    problem = search.problem
+    mean = restricted(problem, Scenarios(problem.scenarios.parameters, problem.scenarios.mean()[None]))
+    values = KeptLp(Wanted(values=True)).solve(extensive_form(mean), search.clock.check()).values
+    return None if values is None else values[: len(problem.first.variables)]

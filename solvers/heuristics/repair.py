@@ -1,0 +1,64 @@
+"""Turns a guess at `x` into a decision that is feasible in every scenario."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from stochzoo.solvers.arrays import Floats
+from stochzoo.solvers.decision import cleaned, violation
+from stochzoo.solvers.distributions.scenarios import Scenarios
+from stochzoo.solvers.engine.mathopt import solve_program
+from stochzoo.solvers.engine.program import Program, with_columns, with_rows
+from stochzoo.solvers.extensive_form import extensive_form
+from stochzoo.solvers.problem import restricted
+from stochzoo.solvers.recourse.general import value_of
+from stochzoo.solvers.search import InfeasibleError, Search
+
+
+class Repair:
+    """Remembers the scenarios in which decisions have failed, and keeps later ones feasible in those."""
+
+    def __init__(self, search: Search) -> None:
+        self._search = search
+        self._held: list[int] = []
+
+    def offer(self, guess: Floats, floor: Callable[[Floats], Floats] | None = None) -> float:
+        """Offer the search the nearest feasible decision. Returns its cost, or a bound of at least the cutoff."""
+        search = self._search
+        while True:
+            x = self.nearest(guess)
+            search.candidate = x if search.x is None else search.candidate
+            cost = search.offer(x, None if floor is None else floor(x))
+            failed = search.failures.get(x.tobytes())
+            if failed is None or failed in self._held:
+                return cost
+            self._held.append(failed)
+
+    def nearest(self, guess: Floats) -> Floats:
+        """The least total change that obeys the first stage and the remembered scenarios."""
+        first, clock = self._search.problem.first, self._search.clock
+        x = cleaned(first, np.where(first.integer, np.round(guess), guess))
+        if not self._held and not violation(first, x):
+            return x
+        outcome = solve_program(_with_distance(self._feasible_set(), guess), gap=1e-3, time_limit=clock.check())
+        if outcome.values is None and value_of(outcome, clock) == np.inf:
+            raise InfeasibleError
+        return cleaned(first, np.asarray(outcome.values)[: len(x)])
+
+    def _feasible_set(self) -> Program:
+        problem, first = self._search.problem, self._search.problem.first
+        if not self._held:
+            sides = first.row_lower, first.row_upper
+            return Program(first.cost, first.lower, first.upper, first.integer, first.matrix, *sides)
+        held = Scenarios(problem.scenarios.parameters, self._search.evaluator.distinct[self._held])
+        return extensive_form(restricted(problem, held))
+
+
+def _with_distance(program: Program, guess: Floats) -> Program:
+    """The objective becomes `sum(over + under)`, where `x - over + under = guess`."""
+    width, identity = len(guess), sparse.eye_array(len(guess))
+    rows = sparse.hstack([sparse.eye_array(width, len(program.cost)), -identity, identity], format="csr")
+    costless = replace(program, cost=0 * program.cost, offset=0.0)
+    return with_rows(with_columns(costless, np.ones(2 * width)), rows, guess, guess)

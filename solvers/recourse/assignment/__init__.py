@@ -1,0 +1,1 @@
+"""Compiled recourse for assigning customers to facilities, by pricing the rows that serve each customer."""

@@ -1,0 +1,111 @@
+"""Exact values and Lagrangian cuts for assignment recourse."""
+
+import numpy as np
+
+from stochzoo.solvers.arrays import Bools, Floats
+from stochzoo.solvers.options import Clock
+from stochzoo.solvers.problem import Problem
+from stochzoo.solvers.recourse.assignment.scenarios import knapsack_gains, solve_scenarios
+from stochzoo.solvers.recourse.base import Oracle
+from stochzoo.solvers.recourse.cuts import CutPool, Cuts, Cutter
+from stochzoo.solvers.recourse.general import GeneralOracle
+from stochzoo.solvers.structure.assignment import Assignment
+from stochzoo.solvers.threads import in_threads, shares
+
+# Past this many nodes in one scenario, the general solver is quicker.
+NODE_LIMIT = 20_000
+_ROUNDS_BEFORE_SEARCH = 200
+# Rounds of column generation at the first visit to a decision, the second, and so on.
+ROUNDS = (4, 12, 40)
+_HARD = 1e18  # the price of overflow where there can be none
+
+Data = tuple[Floats, Floats, Bools, Floats]  # cost, weight, who is present, and a cost that no assignment reaches
+
+
+class AssignmentOracle(Oracle):
+    batch = 10
+
+    def __init__(self, problem: Problem, structure: Assignment, clock: Clock) -> None:
+        self.structure, self.clock = structure, clock
+        self._general, self._variables = GeneralOracle(problem, clock), len(problem.first.variables)
+        capacity, most = structure.capacity, structure.capacity + structure.most_over
+        most = most + 1e-9 * np.maximum(most, 1.0)  # so that rounding in a sum of weights breaks no limit
+        soft = structure.most_over > 0
+        self.limits = np.stack([np.where(soft, capacity, most), most, np.where(soft, structure.price, _HARD)], axis=-1)
+
+        with clock.paused():
+            nothing = self.data(problem.scenarios.values[:0])
+            self.solve(np.zeros(self._variables), nothing, np.zeros(nothing[2].shape), 0, 0)
+
+    def values(self, x: Floats, scenarios: Floats) -> Floats:
+        self.clock.check()
+        data = self.data(scenarios)
+        values, exact = self.solve(x, data, np.full(data[2].shape, np.nan), _ROUNDS_BEFORE_SEARCH, NODE_LIMIT)
+        values[~exact] = self._general.values(x, scenarios[~exact])
+        return values
+
+    def cutter(self, scenarios: Floats, workers: int) -> Cutter:
+        return AssignmentCutter(self, scenarios, self._variables, workers)
+
+    def data(self, scenarios: Floats) -> Data:
+        cost, weight, present = self.structure.data(scenarios)
+        dearest = np.where(np.isfinite(cost), np.abs(cost), 0.0).max(axis=1).sum(axis=1)
+        overflow = np.minimum(weight.sum(axis=2), self.structure.most_over.max(axis=0)) @ self.structure.price
+        return cost, weight, present, 1.01 * (dearest + overflow) + 1
+
+    def solve(self, x: Floats, data: Data, prices: Floats, rounds: int, nodes: int) -> tuple[Floats, Bools]:
+        """Improves `prices` in place. Returns lower bounds, and which of them are exact."""
+        cost, weight, present, worst = data
+        state = self.structure.states(x), np.arange(cost.shape[1])
+        cost = np.where(self.structure.allowed[state], cost, np.inf)
+        active = np.isfinite(cost).any(axis=(0, 2))
+        cost, weight = (np.ascontiguousarray(each[:, active]) for each in (cost, weight))
+        return solve_scenarios(cost, weight, present, worst, self.limits[state][active], prices, rounds, nodes)
+
+
+class AssignmentCutter:
+    """With a price for each customer, `Q(x) >= sum(prices) - sum of each facility's knapsack, open or closed`.
+
+    That holds at every binary `x`, and is linear in it. A visit starts from the best prices found so far.
+    """
+
+    exact = False
+
+    def __init__(self, oracle: AssignmentOracle, scenarios: Floats, variables: int, workers: int) -> None:
+        self.efforts = len(ROUNDS)
+        self._oracle, self._workers = oracle, workers
+        self._shares = [(share, oracle.data(scenarios[share])) for share in shares(len(scenarios), least=50)]
+        self._shape = (len(scenarios), oracle.structure.allowed.shape[2])
+        self._pool = CutPool(len(scenarios), variables, extra=self._shape[1])
+        self._switches = (oracle.structure.switch[:, None] == np.arange(variables)).astype(float)
+
+    def cuts(self, x: Floats, effort: int) -> Cuts:
+        prices = self._pool.strongest(x)[1] if len(self._pool) else np.full(self._shape, np.nan)
+
+        def work(share: tuple[slice, Data]) -> Cuts:
+            return self._share(x, share[1], prices[share[0]], ROUNDS[effort])
+
+        cuts = Cuts.joined(in_threads(work, self._shares, self._workers))
+        self._pool.add(cuts, prices)
+        return cuts
+
+    def _share(self, x: Floats, data: Data, prices: Floats, rounds: int) -> Cuts:
+        oracle, (cost, weight, present, worst) = self._oracle, data
+        oracle.clock.check()
+        bounds, _ = oracle.solve(x, data, prices, rounds, 0)
+        known = np.nan_to_num(prices)
+        closed, opened = (
+            knapsack_gains(cost, weight, np.where(present, known, -np.inf), (~allowed).astype(np.int64), limits)
+            for allowed, limits in zip(oracle.structure.allowed, oracle.limits, strict=True)
+        )
+        constant, slope = (known * present).sum(axis=1) - closed.sum(axis=1), (closed - opened) @ self._switches
+        # Where the bound passes the worst cost, every decision for which it does so is infeasible.
+        infeasible, excess = np.isinf(bounds), constant + slope @ x - worst
+        priced_out = infeasible & (excess > 0)
+        constant[priced_out] = (constant - worst)[priced_out] / excess[priced_out]
+        slope[priced_out] /= excess[priced_out, None]
+        # Otherwise a customer has nowhere to go, and some switch has to change.
+        stuck, linked = infeasible & ~priced_out, self._switches.any(axis=0)
+        constant[stuck], slope[stuck] = 1 - x[linked].sum(), (2 * x - 1) * linked
+        prices[infeasible] = np.nan
+        return Cuts(constant, slope, infeasible)

@@ -1,0 +1,57 @@
+"""Benders cuts from the duals of the second stage's linear relaxation."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from stochzoo.solvers.arrays import Floats
+from stochzoo.solvers.engine.kept import KeptLp, Wanted
+from stochzoo.solvers.engine.program import Program, with_columns
+from stochzoo.solvers.options import Clock
+from stochzoo.solvers.problem import Problem, random_data
+from stochzoo.solvers.recourse.cuts import Cuts
+from stochzoo.solvers.recourse.general import recourse_programs, value_of
+from stochzoo.solvers.search import NeedsWholeProblemError
+from stochzoo.solvers.threads import in_threads, shares
+
+
+class LinearCutter:
+    """Each share of the scenarios keeps its own solver, so the cuts do not depend on the number of workers."""
+
+    efforts = 1
+
+    def __init__(self, problem: Problem, scenarios: Floats, workers: int, clock: Clock) -> None:
+        self.exact = not problem.second.integer.any()
+        self._problem, self._workers, self._clock = problem, workers, clock
+        self._shares = [(scenarios[share], KeptLp(Wanted(duals=True))) for share in shares(len(scenarios), least=20)]
+
+    def cuts(self, x: Floats, effort: int = 0) -> Cuts:
+        return Cuts.joined(in_threads(lambda share: self._share(x, *share), self._shares, self._workers))
+
+    def _share(self, x: Floats, scenarios: Floats, kept: KeptLp) -> Cuts:
+        values, duals = np.zeros(len(scenarios)), np.zeros((len(scenarios), len(self._problem.second.rows)))
+        infeasible, repair = np.zeros(len(scenarios), bool), KeptLp(Wanted(duals=True))
+        for index, program in enumerate(recourse_programs(self._problem, x, scenarios)):
+            outcome = kept.solve(program, self._clock.check())
+            if outcome.status == "unbounded":
+                raise NeedsWholeProblemError
+            if outcome.status == "infeasible":
+                infeasible[index], outcome = True, repair.solve(_elastic(program), self._clock.check())
+            if outcome.status == "infeasible":
+                values[index] = 1.0  # its bounds cross, so the cut is 0 >= 1
+            else:
+                values[index], duals[index] = value_of(outcome, self._clock), outcome.duals
+        # `x` enters as `- T x` on the right of each row.
+        technology = random_data(self._problem).technology
+        terms = duals[:, technology.row] * technology.entries.at(scenarios)
+        to_column = sparse.eye_array(len(x), format="csr")[technology.column]
+        slope = -(terms @ to_column)
+        return Cuts(values - slope @ x, slope, infeasible)
+
+
+def _elastic(program: Program) -> Program:
+    """Minimises the rows' total violation."""
+    identity = sparse.eye_array(len(program.row_lower), format="csr")
+    slacks = sparse.hstack([identity, -identity], format="csr")
+    return with_columns(replace(program, cost=0 * program.cost), np.ones(slacks.shape[1]), slacks)

@@ -1,0 +1,153 @@
+"""The compiled assignment oracle and its cuts, against the general MIP solver."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from stochzoo import datasets
+from stochzoo.datasets.families.cflp.instance import Cflp
+from stochzoo.solvers import Effect, Problem, Scenarios, Stage, solve
+from stochzoo.solvers.exact.lshaped import table
+from stochzoo.solvers.recourse.assignment import oracle as assignment
+from stochzoo.solvers.recourse.assignment.knapsack import pack, workspace
+from stochzoo.solvers.recourse.general import GeneralOracle
+from stochzoo.solvers.recourse.oracle import oracle_for
+from stochzoo.solvers.structure.assignment import recognise_assignment
+
+
+def irregular_cflp(seed):
+    """Zero demands, negative costs, overflow that is cheap, forced or forbidden, and empty scenarios."""
+    rng = np.random.default_rng(seed)
+    facilities, customers, scenarios = 3, int(rng.integers(1, 10)), 3
+
+    def draw(low, high, *shape):
+        values = rng.uniform(low, high, shape) * (rng.random(shape) > 0.1)
+        return (np.round(values) if seed % 3 == 0 else values).tolist()
+
+    present = (rng.random((scenarios, customers)) < 0.8).tolist()
+    return Cflp(
+        opening_cost=draw(0, 60, facilities),
+        capacity=draw(5, 25, facilities),
+        max_open=int(rng.integers(1, 4)),
+        overflow_cost=float(rng.choice([0, 2, 1000])),
+        overflow_limit=float(rng.choice([0, 6, 10_000])),
+        assignment_cost=draw(-10, 40, customers, facilities),
+        scenarios={"present": present, "demand": draw(1, 12, scenarios, customers, facilities)},
+    ).problem()
+
+
+def servers(seed, **changes):
+    """Server location: a profit, `>=` rows, no gates, and a pair with no demand is in no load row."""
+    rng = np.random.default_rng(seed)
+    sites, clients = 3, 8
+    demand = rng.integers(0, 9, (sites, clients))
+    loads = sparse.block_diag([-row[None] for row in demand])
+    second = {
+        "cost": np.append(demand, [-rng.choice([2, 1000])] * sites),
+        "upper": [1] * demand.size + [np.inf] * sites,
+        "integer": [1] * demand.size + [0] * sites,
+        "rows": [f"r{row}" for row in range(sites + clients)],
+        "matrix": sparse.block_array([[loads, np.eye(sites)], [np.tile(np.eye(clients), sites), None]]).toarray(),
+        "row_lower": 0,
+        "row_upper": [np.inf] * sites + [0] * clients,
+    }
+    parts = {"technology": np.eye(sites + clients, sites) * 14, "present": rng.integers(0, 2, (4, clients)), "upper": 1}
+    for name, change in changes.items():
+        where = second if name in ("cost", "matrix") else parts
+        where[name] = change(where[name])
+    every = np.arange(clients)
+    return Problem(
+        Stage([f"x{site}" for site in range(sites)], -rng.integers(1, 9, sites), upper=parts["upper"], integer=True),
+        Stage([f"y{column}" for column in range(demand.size + sites)], **second),
+        parts["technology"],
+        Scenarios([f"p{client}" for client in every], parts["present"]),
+        [Effect(side, every, row=sites + every) for side in ("row_lower", "row_upper")],
+        sense="max",
+    )
+
+
+DECISIONS = np.array(list(product([0.0, 1.0], repeat=3)))
+
+
+@pytest.mark.parametrize("rounds", [1, 60])
+@pytest.mark.parametrize(("make", "seed"), [*product([irregular_cflp], range(40)), *product([servers], range(12))])
+def test_the_oracle_equals_the_mip_solver_and_its_cuts_hold_everywhere(make, seed, rounds, monkeypatch):
+    monkeypatch.setattr(assignment, "_ROUNDS_BEFORE_SEARCH", rounds)  # with 1, the search does all the work
+    problem = make(seed)
+    oracle, scenarios = oracle_for(problem), problem.scenarios.values
+    assert isinstance(oracle, assignment.AssignmentOracle)
+    truth = np.array([GeneralOracle(problem).values(x, scenarios) for x in DECISIONS])
+    assert np.array([oracle.values(x, scenarios) for x in DECISIONS]) == pytest.approx(truth, rel=1e-6, abs=1e-2)
+    cutter = oracle.cutter(scenarios, 1)
+    for x, effort in product(DECISIONS, range(cutter.efforts)):
+        cuts = cutter.cuts(x, effort)
+        allowed = np.where(cuts.infeasible & np.isfinite(truth), 0.0, truth)
+        assert (cuts.constant + DECISIONS @ cuts.slope.T <= allowed + 1e-2).all()
+
+
+@pytest.mark.parametrize("listed", [20, 0])
+@pytest.mark.parametrize(("make", "seed"), list(product([irregular_cflp, servers], range(12))))
+def test_lshaped_with_the_oracle_finds_the_optimum(make, seed, listed, monkeypatch):
+    monkeypatch.setattr(table, "MOST_VARIABLES", listed)
+    solution, reference = (solve(make(seed), method, gap=1e-7) for method in ("lshaped", "extensive"))
+    assert solution.status == reference.status
+    assert reference.x is None or solution.objective == pytest.approx(reference.objective, rel=1e-6)
+
+
+def test_the_general_solver_takes_over_when_the_search_gives_up(monkeypatch):
+    problem, x = datasets.generate("cflp", facilities=5, customers=12, scenarios=4), np.array([1.0, 1, 1, 0, 1])
+    expected = oracle_for(problem).values(x, problem.scenarios.values)
+    monkeypatch.setattr(assignment, "_ROUNDS_BEFORE_SEARCH", 1)
+    monkeypatch.setattr(assignment, "NODE_LIMIT", 1)
+    assert oracle_for(problem).values(x, problem.scenarios.values) == pytest.approx(expected, rel=1e-6)
+
+
+def test_the_knapsack_equals_enumeration():
+    rng, sets = np.random.default_rng(0), np.array(list(product([0, 1], repeat=8)))
+    for _ in range(500):
+        profit, weight = rng.uniform(-3, 12, 8), rng.uniform(0, 6, 8) * (rng.random(8) > 0.1)
+        barred, room, price = (rng.random(8) < 0.1).astype(np.int64), rng.uniform(0, 12), rng.choice([0, 1, 3, 1000.0])
+        most, taken = room + rng.choice([0, 2, 99]), np.empty(8, bool)
+        values = sets @ profit - price * np.maximum(sets @ weight - room, 0)
+        values[(sets @ weight > most) | (sets @ barred > 0)] = -np.inf
+        gain, exact = pack(profit, weight, barred, room, most, price, taken, *workspace(8))
+        assert exact and gain == pytest.approx(values.max()) == values[(sets == taken).all(axis=1)][0]
+
+
+def with_entry(row, column, value):
+    def change(array):
+        array = np.array(array, dtype=float)
+        array[(row, column)[: array.ndim]] = value
+        return array
+
+    return change
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"present": with_entry(0, 0, 2)},
+        {"upper": lambda _: 2},
+        {"technology": with_entry(0, 1, 5)},
+        {"technology": with_entry(4, 0, 1)},
+        {"technology": with_entry(0, 0, -5)},
+        {"matrix": with_entry(0, 0, 3)},
+        {"matrix": with_entry(3, 0, 2)},
+        {"matrix": with_entry(4, 0, 1)},
+        {"matrix": with_entry(1, 0, -1)},
+        {"matrix": with_entry(1, -3, 1)},
+        {"matrix": with_entry(0, -3, -1)},
+        {"cost": with_entry(-1, None, 1)},
+    ],
+)
+def test_a_near_miss_is_not_taken_for_the_structure(change):
+    assert recognise_assignment(servers(1)) is not None and recognise_assignment(servers(1, **change)) is None
+
+
+def test_the_structure_is_found_in_an_smps_copy(tmp_path):
+    problem = datasets.generate("cflp", facilities=4, customers=6, scenarios=5)
+    copy = datasets.read(datasets.write(problem, tmp_path / "copy")[0])
+    assert recognise_assignment(copy) is not None
+    assert solve(copy).objective == pytest.approx(solve(problem, "extensive").objective, rel=2e-4)

@@ -1,0 +1,52 @@
+"""Small random problems with any mix of variable types, for comparing methods with the extensive form."""
+
+import numpy as np
+
+from stochzoo.solvers import Effect, Problem, Scenarios, Stage
+
+# The first stage's variables, and whether the second stage has integers.
+SHAPES = [(first, whole) for first in ("binary", "continuous", "mixed", "free", "side") for whole in (False, True)]
+
+
+def mixed_problem(seed, first_kind, integer_recourse):
+    """`free` has no upper bounds. In `side`, a continuous variable is in the first stage only.
+
+    Half have complete recourse, a quarter have a scenario of probability 0, and some are infeasible.
+    """
+    rng = np.random.default_rng(seed)
+    width, columns, rows, count = 4, 4, 3, int(rng.integers(2, 6))
+    direction, complete = rng.choice([1, -1]), rng.random() < 0.5
+    integer = {"binary": [1] * 4, "mixed": [1, 1, 0, 0], "side": [1, 1, 1, 0]}.get(first_kind, [0] * 4)
+    upper = {"binary": 1, "side": [1, 1, 1, 3], "free": np.inf}.get(first_kind, 3)
+    first = Stage(
+        [f"x{index}" for index in range(width)],
+        direction * (rng.uniform(2, 6, width) if first_kind == "free" else rng.uniform(-3, 4, width)),
+        upper=upper,
+        integer=integer,
+        rows=["mix"],
+        matrix=[rng.integers(0, 3, width)],
+        row_lower=rng.integers(0, 2),
+        row_upper=np.inf if first_kind == "free" else rng.integers(2, 6),
+    )
+    slack = np.eye(rows) if complete else np.zeros((rows, rows))
+    second = Stage(
+        [f"y{index}" for index in range(columns + rows)],
+        direction * np.append(rng.uniform(-5, 5, columns), rng.uniform(8, 20, rows)),
+        upper=[2] * columns + [np.inf] * rows,
+        integer=np.append(integer_recourse * (np.arange(columns) < 3), [0] * rows),
+        rows=[f"r{index}" for index in range(rows)],
+        matrix=np.c_[rng.integers(-2, 3, (rows, columns)), slack],
+        row_lower=rng.integers(-2, 4, rows),
+    )
+    technology = rng.integers(-1, 3, (rows, width)) * ([1, 1, 1, 0] if first_kind == "side" else 1)
+    effects = [
+        Effect("row_lower", [0, 1], row=[0, 1]),
+        Effect("cost", 2, column=0),
+        Effect("technology", 3, row=2, column=0, factor=0.5),
+        Effect("recourse", 4, row=0, column=1, factor=0.5),
+        Effect("upper", 4, column=2, factor=0.5),
+    ]
+    probability = rng.dirichlet(np.ones(count)) * np.append(rng.random() < 0.75, np.ones(count - 1))
+    scenarios = Scenarios(list("abcde"), rng.integers(-2, 3, (count, 5)), probability / probability.sum())
+    sense = "min" if direction > 0 else "max"
+    return Problem(first, second, technology, scenarios, effects, sense=sense, offset=float(rng.integers(-9, 9)))
