@@ -100,6 +100,7 @@ def sslp(folder: Path, python: Path) -> Iterator[Row]:
         yield auto_row(name, problem, ours)
         if ours.seconds > 3:
             yield workers_row(name, problem, "lshaped", ours)
+            yield workers_row(f"{name}, no oracle", problem, "lshaped", general, compiled=False)
 
 
 def cflp(folder: Path, python: Path) -> Iterator[Row]:

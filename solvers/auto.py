@@ -79,7 +79,8 @@ def _around_dual_decomposition(problem: Problem, options: Options) -> Solution:
 
 def _in_turn(problem: Problem, options: Options, steps: Sequence[tuple[str, Method, int | None]]) -> Solution:
     """Each step, a method with a node limit, starts from the best decision so far."""
-    clock, found, start = Clock(options.time_limit), [], options.start
+    clock, start = Clock(options.time_limit), options.start
+    found: list[Solution] = []
 
     def report(progress: Progress) -> None:
         if options.progress is not None:

@@ -8,13 +8,16 @@ import numpy as np
 from stochzoo.solvers.arrays import Floats
 from stochzoo.solvers.decision import cleaned
 from stochzoo.solvers.distributions.scenarios import Scenarios
-from stochzoo.solvers.engine.dense import solve_brief
+from stochzoo.solvers.engine.dense import Stack, is_tiny, solve_stack
+from stochzoo.solvers.engine.mathopt import solve_program
 from stochzoo.solvers.engine.program import Program
 from stochzoo.solvers.extensive_form import extensive_form
 from stochzoo.solvers.problem import restricted
 from stochzoo.solvers.recourse.general import value_of
 from stochzoo.solvers.search import Search
-from stochzoo.solvers.threads import in_threads
+from stochzoo.solvers.threads import in_threads, shares
+
+Box = tuple[Floats, Floats]  # lower and upper bounds on `x`
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,25 +50,49 @@ class Copies:
             self.programs.append(
                 replace(program, cost=np.append(search.first_cost, scale * program.cost[self.width :]))
             )
+        self._workers, self._stacks = search.options.workers, []
+        if search.options.compiled and search.options.backend is None and is_tiny(self.programs[0].matrix):
+            self._stacks = [(share, Stack.of(self.programs[share])) for share in shares(len(weight), least=25)]
 
-    def solve(self, multipliers: Floats, change: Callable[[Program], Program] | None = None) -> Answers:
-        """`change` may bound `x`, or add columns and rows at the end."""
-        search, options, width = self._search, self._search.options, self.width
+    def solve(
+        self, multipliers: Floats, box: Box | None = None, change: Callable[[Program], Program] | None = None
+    ) -> Answers:
+        """`box` bounds `x`. `change` may alter the costs, and add columns and rows at the end."""
+        search, first, count = self._search, self._search.problem.first, len(self.weight)
+        box = box or (first.lower, first.upper)
+        answers = Answers(np.full(count, np.nan), np.full((count, self.width), np.nan), np.full(count, np.nan))
+        if change is None:
+            in_threads(lambda part: self._solve_stack(*part, multipliers, box, answers), self._stacks, self._workers)
 
-        def answer(scenario: int) -> tuple[float, Floats, float]:
+        def solve_one(scenario: int) -> None:
             plain = self.programs[scenario]
-            program = replace(plain, cost=np.append(plain.cost[:width] + multipliers[scenario], plain.cost[width:]))
-            program = program if change is None else change(program)
-            outcome = solve_brief(program, search.clock.check(), compiled=options.compiled, backend=options.backend)
+            cost, lower, upper = plain.cost.copy(), plain.lower.copy(), plain.upper.copy()
+            cost[: self.width] += multipliers[scenario]
+            lower[: self.width], upper[: self.width] = box
+            program = replace(plain, cost=cost, lower=lower, upper=upper)
+            program, backend = program if change is None else change(program), search.options.backend or "highs"
+            outcome = solve_program(program, backend=backend, time_limit=search.clock.check(), brief=True)
             value = value_of(outcome, search.clock)
-            if outcome.values is None:
-                return value, np.full(width, np.nan), value
-            cost = plain.offset + float(plain.cost @ outcome.values[: len(plain.cost)])
-            bound = value if outcome.bound is None else min(value, outcome.bound)
-            return bound, cleaned(search.problem.first, outcome.values[:width]), cost
+            answers.bound[scenario] = value if outcome.bound is None else min(value, outcome.bound)
+            if outcome.values is not None:
+                answers.x[scenario] = cleaned(first, outcome.values[: self.width])
+                answers.cost[scenario] = plain.offset + plain.cost @ outcome.values[: len(plain.cost)]
 
-        found = in_threads(answer, range(len(self.programs)), search.options.workers)
-        return Answers(*(np.array(column) for column in zip(*found, strict=True)))
+        in_threads(solve_one, np.flatnonzero(np.isnan(answers.bound)).tolist(), self._workers)
+        return answers
+
+    def _solve_stack(self, share: slice, plain: Stack, multipliers: Floats, box: Box, answers: Answers) -> None:
+        search, width = self._search, self.width
+        search.clock.check()
+        cost, lower, upper = plain.cost.copy(), plain.lower.copy(), plain.upper.copy()
+        cost[:, :width] += multipliers[share]
+        lower[:, :width], upper[:, :width] = box
+        optima, values = solve_stack(replace(plain, cost=cost, lower=lower, upper=upper))
+        answers.bound[share], answers.x[share] = (
+            search.offset + optima,
+            cleaned(search.problem.first, values[:, :width]),
+        )
+        answers.cost[share] = search.offset + (plain.cost * values).sum(axis=1)
 
     def total(self, answers: Answers) -> float:
         return np.inf if np.isposinf(answers.bound).any() else float(self.weight @ answers.bound)

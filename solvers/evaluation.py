@@ -1,6 +1,7 @@
 """The true expected cost of a decision."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from stochzoo.solvers.problem import Problem, sign
 from stochzoo.solvers.recourse.general import GeneralOracle
 from stochzoo.solvers.recourse.oracle import oracle_for
 from stochzoo.solvers.solution import Solution
-from stochzoo.solvers.threads import in_threads, shares
+from stochzoo.solvers.threads import shares, streamed
 
 # An objective and a bound that differ by less than this share agree, as far as a solver can tell.
 _AGREEMENT = 1e-7
@@ -30,14 +31,15 @@ class Evaluator:
     def __init__(
         self, problem: Problem, workers: int = 1, *, compiled: bool = True, clock: Clock | None = None
     ) -> None:
-        self.problem, self._workers = problem, workers
+        self.problem = problem
         self.oracle = oracle_for(problem, clock) if compiled else GeneralOracle(problem, clock)
         self.distinct, self._copy_of = np.unique(problem.scenarios.values, axis=0, return_inverse=True)
         self.weight = np.bincount(self._copy_of, problem.scenarios.probability)
+        self._workers = workers if len(self.distinct) >= self.oracle.least_for_threads else 1
         self._shares = shares(len(self.distinct), self.oracle.batch)
 
     def recourse(self, x: Floats) -> Floats:
-        return np.concatenate(self._values(x, self._shares))
+        return np.concatenate(list(self._values(x)))
 
     def recourse_below(self, x: Floats, floor: Floats | None, cutoff: float) -> tuple[Floats, bool]:
         """Bounds on the second-stage costs, and whether they are exact.
@@ -46,11 +48,11 @@ class Evaluator:
         infeasible scenario stops them.
         """
         values = np.full(len(self.distinct), -np.inf) if floor is None else floor.copy()
-        for done in range(0, len(self._shares), self._workers):
-            if self.total(x, values) >= cutoff:
-                return values, False
-            some = self._shares[done : done + self._workers]
-            values[some[0].start : some[-1].stop] = np.concatenate(self._values(x, some))
+        with closing(self._values(x)) as found:
+            for share in self._shares:
+                if self.total(x, values) >= cutoff:
+                    return values, False
+                values[share] = next(found)
         return values, True
 
     def total(self, x: Floats, recourse: Floats) -> float:
@@ -84,8 +86,8 @@ class Evaluator:
             return Solution(status="infeasible", sense=self.problem.sense, message=message)
         return self.solution(x, self.recourse(x))
 
-    def _values(self, x: Floats, some: list[slice]) -> list[Floats]:
-        return in_threads(lambda share: self.oracle.values(x, self.distinct[share]), some, self._workers)
+    def _values(self, x: Floats) -> Generator[Floats, None, None]:
+        return streamed(lambda share: self.oracle.values(x, self.distinct[share]), self._shares, self._workers)
 
 
 def evaluated(problem: Problem, solution: Solution, options: Options) -> Solution:

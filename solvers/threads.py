@@ -1,6 +1,6 @@
 """Independent solves side by side. Threads suffice, and start at once: the solvers and oracles release the GIL."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import TypeVar
@@ -12,13 +12,18 @@ _MOST_SHARES = 16
 
 
 def in_threads(function: Callable[[T], R], items: Iterable[T], workers: int) -> list[R]:
-    """The results in order. After an error or Ctrl-C, nothing more is started and nothing is waited for."""
+    return list(streamed(function, items, workers))
+
+
+def streamed(function: Callable[[T], R], items: Iterable[T], workers: int) -> Generator[R, None, None]:
+    """The results in order. Once closed, or after an error or Ctrl-C, it starts nothing and waits for nothing."""
     items = list(items)
-    if workers == 1 or len(items) == 1:
-        return [function(item) for item in items]
+    if workers == 1 or len(items) <= 1:
+        yield from map(function, items)
+        return
     pool = ThreadPoolExecutor(workers)
     try:
-        return list(pool.map(function, items))
+        yield from pool.map(function, items)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 

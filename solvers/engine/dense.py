@@ -1,10 +1,12 @@
-"""A shortcut for one of many tiny integer programs, on which a general solver spends its time starting up."""
+"""A shortcut for many tiny integer programs, on each of which a general solver spends its time starting up."""
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from stochzoo.solvers.engine.mathopt import solve_program
-from stochzoo.solvers.engine.program import Outcome, Program
+from stochzoo.solvers.arrays import Bools, Floats
+from stochzoo.solvers.engine.program import Program
 from stochzoo.solvers.engine.protos import open_ended
 
 _MOST_CELLS = 3000  # rows times columns
@@ -13,33 +15,44 @@ _MOST_NODES = 5000
 _SMALLEST, _LARGEST = 1e-3, 1e4
 
 
-def solve_brief(program: Program, time_limit: float | None, *, compiled: bool, backend: str | None = None) -> Outcome:
-    """Solve to optimality. The engine takes whatever the compiled search cannot, or is not allowed to."""
-    outcome = solve_dense(program) if compiled and backend is None else None
-    return outcome or solve_program(program, backend=backend or "highs", time_limit=time_limit, brief=True)
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Programs of one shape, along the first axis. `lower` and `upper` run over the variables, then the rows."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    matrix: Floats
+    integer: Bools
+
+    @staticmethod
+    def of(programs: list[Program]) -> "Stack":
+        """Their offsets are left out."""
+        return Stack(
+            np.array([each.cost for each in programs]),
+            np.array([np.append(each.lower, each.row_lower) for each in programs]),
+            np.array([np.append(each.upper, each.row_upper) for each in programs]),
+            np.array([each.matrix.toarray() for each in programs]),
+            programs[0].integer,
+        )
 
 
 def is_tiny(matrix: sparse.csr_array) -> bool:
-    (height, width), sizes = matrix.shape, np.abs(matrix.data)
-    return height * width <= _MOST_CELLS and not ((sizes > _LARGEST) | ((sizes < _SMALLEST) & (sizes > 0))).any()
+    return matrix.shape[0] * matrix.shape[1] <= _MOST_CELLS
 
 
-def solve_dense(program: Program) -> Outcome | None:
-    """None unless it proves an optimum whose solution passes a check against the program itself."""
-    if not is_tiny(program.matrix):
-        return None
-    from stochzoo.solvers.engine.dense_search import SOLVED, search  # imports Numba, which is slow
+def solve_stack(stack: Stack) -> tuple[Floats, Floats]:
+    """Each program's optimum and its solution. NaN unless that is proven, and passes a check against the rows."""
+    from stochzoo.solvers.engine.dense_search import search_all  # imports Numba, which is slow
 
-    integer, matrix, values = program.integer.copy(), program.matrix.toarray(), np.empty(len(program.cost))
-    lower = open_ended(np.append(np.where(integer, np.ceil(program.lower - 1e-9), program.lower), program.row_lower))
-    upper = open_ended(np.append(np.where(integer, np.floor(program.upper + 1e-9), program.upper), program.row_upper))
-    if (lower > upper).any() or search(
-        matrix, program.cost.copy(), lower, upper, integer, _MOST_NODES, values
-    ) != SOLVED:
-        return None
-    values[integer] = np.round(values[integer])
-    everything = np.append(values, matrix @ values)
-    if np.maximum(lower - everything, everything - upper).max() > 1e-7:
-        return None
-    objective = program.offset + float(program.cost @ values)
-    return Outcome("optimal", values, objective, objective)
+    matrix, cost, integer = (np.array(each, order="C") for each in (stack.matrix, stack.cost, stack.integer))
+    whole = np.append(integer, np.zeros(matrix.shape[1], bool))
+    lower = np.array(open_ended(np.where(whole, np.ceil(stack.lower - 1e-9), stack.lower)), order="C")
+    upper = np.array(open_ended(np.where(whole, np.floor(stack.upper + 1e-9), stack.upper)), order="C")
+    sizes = np.abs(matrix)
+    unfit = ((sizes > _LARGEST) | ((sizes < _SMALLEST) & (sizes > 0))).any(axis=(1, 2)) | (lower > upper).any(axis=1)
+    values = search_all(matrix, cost, lower, upper, integer, np.where(unfit, 0, _MOST_NODES))
+    values = np.where(integer, np.round(values), values)
+    everything = np.c_[values, (matrix @ values[:, :, None])[:, :, 0]]
+    values[(np.maximum(lower - everything, everything - upper) > 1e-7).any(axis=1)] = np.nan
+    return (cost * values).sum(axis=1), values

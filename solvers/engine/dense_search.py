@@ -9,19 +9,26 @@ from numba import njit
 
 from stochzoo.solvers.arrays import Bools, Floats, Ints
 
-SOLVED, INFEASIBLE, GAVE_UP = 0, 1, 2
-
 _FEASIBLE, _WHOLE, _PIVOT = 1e-9, 1e-7, 1e-7
 _DEEPEST = 64
 _LOWER, _VALUE, _UPPER = 0, 1, 2
 
 
 @njit(cache=True, nogil=True)
-def search(matrix: Floats, cost: Floats, lower: Floats, upper: Floats, integer: Bools, nodes: int, best: Floats) -> int:
-    """Fills `best` with an optimal solution. `lower` and `upper` run over the variables, then the rows.
+def search_all(matrix: Floats, cost: Floats, lower: Floats, upper: Floats, integer: Bools, nodes: Ints) -> Floats:
+    """An optimal solution of each program, or NaN where none was proven within its `nodes`."""
+    values = np.empty(cost.shape)
+    for at in range(len(cost)):
+        if not _search(matrix[at], cost[at], lower[at], upper[at], integer, nodes[at], values[at]):
+            values[at] = np.nan
+    return values
 
-    Each variable must be bounded on the side that its cost favours, which makes the first basis dual feasible.
-    """
+
+@njit(cache=True, nogil=True)
+def _search(
+    matrix: Floats, cost: Floats, lower: Floats, upper: Floats, integer: Bools, nodes: int, best: Floats
+) -> bool:
+    """Each variable must be bounded on the side that its cost favours, which makes the first basis dual feasible."""
     m, n = matrix.shape
     tableau, box = np.empty((_DEEPEST, m + 1, n)), np.zeros((_DEEPEST, 3, n + m))
     order = np.empty((_DEEPEST, n + m), np.int64)  # the nonbasic variables, then the basic
@@ -31,7 +38,7 @@ def search(matrix: Floats, cost: Floats, lower: Floats, upper: Floats, integer: 
         box[0, _VALUE, j] = upper[j] if cost[j] < 0 or (cost[j] == 0 and lower[j] == -np.inf) else lower[j]
         tableau[0, m, j] = cost[j]
         if not np.isfinite(box[0, _VALUE, j]):
-            return GAVE_UP
+            return False
         for i in range(m):
             tableau[0, i, j] = matrix[i, j]
             box[0, _VALUE, n + i] += matrix[i, j] * box[0, _VALUE, j]
@@ -39,7 +46,7 @@ def search(matrix: Floats, cost: Floats, lower: Floats, upper: Floats, integer: 
     for _ in range(nodes):
         objective = _dual_simplex(tableau[depth], box[depth], order[depth], cost, cutoff)
         if np.isnan(objective):
-            return GAVE_UP
+            return False
         if objective < cutoff:
             variable, down, up = _branching(tableau[depth], box[depth], order[depth], integer, cutoff - objective)
             if variable < 0:
@@ -49,7 +56,7 @@ def search(matrix: Floats, cost: Floats, lower: Floats, upper: Floats, integer: 
             elif objective + min(down, up) < cutoff:
                 below, child = np.floor(box[depth, _VALUE, variable]), depth + (objective + max(down, up) < cutoff)
                 if child == _DEEPEST:
-                    return GAVE_UP
+                    return False
                 if child > depth:
                     _copy(tableau, box, order, depth)
                     box[depth, _LOWER if down < up else _UPPER, variable] = below + (down < up)
@@ -58,8 +65,8 @@ def search(matrix: Floats, cost: Floats, lower: Floats, upper: Floats, integer: 
                 continue
         depth -= 1
         if depth < 0:
-            return SOLVED if cutoff < np.inf else INFEASIBLE
-    return GAVE_UP
+            return cutoff < np.inf
+    return False
 
 
 @njit(cache=True, nogil=True)

@@ -53,7 +53,7 @@ def _hedge(search: Search) -> None:
                 return
         search.step()
         centre = search.x if iteration == 0 and search.start is not None and search.x is not None else mean
-        answers = copies.solve(multipliers, _proximal(centre, rho, binary, reach))
+        answers = copies.solve(multipliers, change=_proximal(centre, rho, binary, reach))
         if np.isnan(answers.x).any():
             return  # the multipliers have outgrown the steepest tangent
 

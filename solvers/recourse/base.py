@@ -12,6 +12,9 @@ class Oracle(ABC):
     quick: bool = True
     """Whether a scenario takes microseconds, and not the milliseconds of a general MIP solver."""
 
+    least_for_threads: int = 0
+    """The fewest scenarios for which threads save more than they cost."""
+
     batch: int
     """The fewest scenarios that are worth a call of their own."""
 

@@ -43,7 +43,7 @@ class Assignment:
         cost, weight = np.full(shape, np.inf), np.zeros(shape)
         np.minimum.at(np.moveaxis(cost, 0, -1), self.pairs, self._cost.at(scenarios).T)
         weight[:, *self.pairs] = self._weight.at(scenarios)
-        return cost, weight, self._present.at(scenarios) == 1
+        return cost, weight, np.ascontiguousarray(self._present.at(scenarios) == 1)
 
     def states(self, x: Floats) -> Ints:
         return np.where(self.switch < 0, 1, np.round(x[self.switch])).astype(np.int64)

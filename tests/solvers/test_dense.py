@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from stochzoo.solvers.engine.dense import solve_brief, solve_dense
+from stochzoo.solvers.engine.dense import Stack, solve_stack
 from stochzoo.solvers.engine.mathopt import solve_program
 from stochzoo.solvers.engine.program import Program
 
@@ -31,11 +31,9 @@ def test_it_agrees_with_the_general_solver_or_hands_over():
     rng, taken, statuses = np.random.default_rng(0), 0, set()
     for _ in range(600):
         program = tiny_program(rng)
-        expected, found = solve_program(program, node_limit=2000), solve_dense(program)
+        expected, (found,) = solve_program(program, node_limit=2000), solve_stack(Stack.of([program]))[0]
         statuses.add(expected.status)
-        if found is not None:
-            assert found.objective == pytest.approx(expected.objective, abs=1e-4)
+        if not np.isnan(found):
+            assert program.offset + found == pytest.approx(expected.objective, abs=1e-4)
             taken += 1
-        elif expected.status in ("infeasible", "unbounded"):
-            assert solve_brief(program, 10, compiled=True).status == expected.status
     assert taken > 300 and {"optimal", "infeasible", "unbounded"} <= statuses

@@ -7,7 +7,6 @@ import numpy as np
 
 from stochzoo.solvers.arrays import Floats
 from stochzoo.solvers.copies import Copies
-from stochzoo.solvers.engine.program import Program
 from stochzoo.solvers.exact.dual.box import finite_box
 from stochzoo.solvers.exact.dual.bundle import Bundle, Step
 from stochzoo.solvers.exact.dual.candidates import Candidates
@@ -37,11 +36,6 @@ class _Node:
     upper: Floats = field(compare=False)
     centre: Floats = field(compare=False)
     boldness: float = field(compare=False, default=1.0)
-
-    def confine(self, program: Program) -> Program:
-        width = len(self.lower)
-        lower, upper = np.append(self.lower, program.lower[width:]), np.append(self.upper, program.upper[width:])
-        return replace(program, lower=lower, upper=upper)
 
 
 class _Tree:
@@ -78,7 +72,7 @@ class _Tree:
     def _ascend(self, node: _Node, *, is_root: bool) -> Step | None:
         """Raise the node's bound until it is cut off, which gives None, or until branching promises more."""
         search, copies = self.search, self.copies
-        answers = copies.solve(node.centre, node.confine)
+        answers = copies.solve(node.centre, (node.lower, node.upper))
         value, step = copies.total(answers), None
         for iteration in range(1, _MOST_ITERATIONS):
             node.bound = max(node.bound, value)
@@ -95,7 +89,7 @@ class _Tree:
                 self.candidates.from_step(step, answers, self.rho)
             if stalled and (self._children(node, step, search.problem.first.integer) or promise < 1e-5 * gap):
                 break
-            answers = copies.solve(step.multipliers, node.confine)
+            answers = copies.solve(step.multipliers, (node.lower, node.upper))
             rise = copies.total(answers) - value
             node.boldness *= _adjustment(rise, promise)
             if rise > max(_SERIOUS * promise, 0.0):
