@@ -24,7 +24,8 @@ def least_cost(cost: Floats, weight: Floats, limits: Floats, prices: Floats, bou
         scale += abs(prices[customer])
         for facility in range(len(cost)):
             profit[facility, customer] = prices[customer] - cost[facility, customer]
-    noise, margin = 1e-10 * scale, _FIRST_MARGIN * min(scale, abs(bound) + 1)
+    # With whole costs, a bound that rounding lifts just past a whole number must not rule that number out.
+    noise, margin = 1e-10 * scale + (1e-5 if unit else 1e-8), _FIRST_MARGIN * min(scale, abs(bound) + 1)
     budget, known, helped = np.full(1, min(nodes, _NODES_UNAIDED)), np.inf, False
     step = max(unit - noise, noise)
     while bound < known - step:
