@@ -14,7 +14,7 @@ from stochzoo.solvers.engine.program import Program
 from stochzoo.solvers.extensive_form import extensive_form
 from stochzoo.solvers.problem import restricted
 from stochzoo.solvers.recourse.general import value_of
-from stochzoo.solvers.search import Search
+from stochzoo.solvers.search import NeedsWholeProblemError, Search
 from stochzoo.solvers.threads import in_threads, shares
 
 Box = tuple[Floats, Floats]  # lower and upper bounds on `x`
@@ -53,6 +53,15 @@ class Copies:
         self._workers, self._stacks = search.options.workers, []
         if search.options.compiled and search.options.backend is None and is_tiny(self.programs[0].matrix):
             self._stacks = [(share, Stack.of(self.programs[share])) for share in shares(len(weight), least=25)]
+
+    def alone(self) -> Answers | None:
+        """Every scenario's own optimum, which is where a method starts. None if that bound settles the problem."""
+        answers = self.solve(np.zeros((len(self.weight), self.width)))
+        if self._search.prove(self.total(answers)):
+            return None
+        if np.isnan(answers.x).any():
+            raise NeedsWholeProblemError
+        return answers
 
     def solve(
         self, multipliers: Floats, box: Box | None = None, change: Callable[[Program], Program] | None = None

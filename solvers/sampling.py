@@ -40,8 +40,9 @@ def with_optimum_estimate(problem: Problem, solution: Solution, method: Method, 
         notes.append("the decision is infeasible or unbounded in scenarios outside the sample; try a larger --sample")
     low = None if bounds is None else _interval(bounds)[0]
     high = None if costs is None else _interval(costs)[1]
-    if low is not None and high is not None:
-        low, high = sorted([low, high])  # they cross only by chance, or by rounding where nothing varies
+    if low is not None and costs is not None:
+        # The optimum is at most the decision's cost, so a higher limit than that cost's own is luck.
+        low = min(low, _interval(costs)[0])
     return replace(solution, estimate=_estimate(low, high, direction), message=_joined(notes))
 
 

@@ -98,8 +98,10 @@ class Search:
         self.clock.check()
 
     def run(self, body: Callable[[], object]) -> Solution:
-        """The best that is known when `body` ends, or when a limit or Ctrl-C ends it."""
+        """Evaluate the start, then run `body`. Returns the best that is known when it ends, or is stopped."""
         try:
+            if self.start is not None:
+                self.offer(self.start)
             body()
         except OutOfTimeError:
             pass

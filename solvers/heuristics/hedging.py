@@ -13,7 +13,7 @@ from stochzoo.solvers.engine.program import Program, with_columns, with_rows
 from stochzoo.solvers.heuristics.repair import Repair
 from stochzoo.solvers.options import Options
 from stochzoo.solvers.problem import Problem
-from stochzoo.solvers.search import NeedsWholeProblemError, Search
+from stochzoo.solvers.search import Search
 from stochzoo.solvers.solution import Solution
 
 ITERATIONS = 60
@@ -30,14 +30,9 @@ def progressive_hedging(problem: Problem, options: Options) -> Solution:
 
 def _hedge(search: Search) -> None:
     copies, repair, first = Copies(search), Repair(search), search.problem.first
-    if search.start is not None:
-        search.offer(search.start)
     multipliers = np.zeros((len(copies.weight), copies.width))
-    answers = copies.solve(multipliers)
-    if search.prove(copies.total(answers)):
+    if (answers := copies.alone()) is None:
         return
-    if np.isnan(answers.x).any():
-        raise NeedsWholeProblemError
     floor, rho, binary = copies.floor(answers, multipliers), copies.steps(answers, by_cost=True), binaries(first)
     reach = (
         np.maximum(np.ptp(answers.x, axis=0), np.maximum(first.integer, 1e-2 * np.abs(answers.x).max(axis=0))) + 1e-6

@@ -44,8 +44,6 @@ class _Walk:
     def run(self) -> None:
         search, settings, width = self.search, self.settings, len(self.search.first_cost)
         x = self.repair.nearest(self.rng.random(width)) if search.start is None else search.start
-        if search.start is not None:
-            search.offer(x)
         recent, idle = deque([x.tobytes()], settings.memory), 0
         weight, steps = search.evaluator.weight, search.options.node_limit or STEPS
         for step in range(steps):

@@ -76,6 +76,13 @@ def test_intervals_cover_the_true_value_at_their_stated_rate(monkeypatch):
     assert 89 <= sum(each.lower <= profit(15) <= each.upper for each in costs) < runs
 
 
+def test_lucky_bounds_cannot_lift_the_interval_above_the_decisions_cost(monkeypatch):
+    monkeypatch.setattr(sampling, "_bounds", lambda *arguments: [0.0, 0.0, 0.0])
+    problem = vendor(Uniform("demand", 0, 30), "min")
+    solution = solvers.solve(problem, sample=10)
+    assert solution.estimate == solvers.evaluate(problem, solution.x, sample=10).estimate
+
+
 def test_the_number_of_workers_changes_nothing(monkeypatch):
     monkeypatch.setattr(sampling, "_LEAST_EVALUATED", 1)
     problem = vendor(Normal("demand", 30, std=3))

@@ -12,7 +12,7 @@ from stochzoo.solvers.exact.dual.bundle import Bundle, Step
 from stochzoo.solvers.exact.dual.candidates import Candidates
 from stochzoo.solvers.options import Options
 from stochzoo.solvers.problem import Problem
-from stochzoo.solvers.search import NeedsWholeProblemError, Search
+from stochzoo.solvers.search import Search
 from stochzoo.solvers.solution import Solution
 
 _SERIOUS = 0.1  # the share of the promised rise at which the centre moves
@@ -49,14 +49,9 @@ class _Tree:
 
     def run(self) -> None:
         search, copies, first = self.search, self.copies, self.search.problem.first
-        if search.start is not None:
-            search.offer(search.start)
         zero = np.zeros((len(copies.weight), copies.width))
-        alone = copies.solve(zero)
-        if search.prove(copies.total(alone)):
+        if (alone := copies.alone()) is None:
             return
-        if np.isnan(alone.x).any():
-            raise NeedsWholeProblemError
         self.rho, self.candidates.floor = copies.steps(alone, by_cost=False), copies.floor(alone, zero)
         self.candidates.offer(copies.weight @ alone.x)
         self.waiting = [_Node(search.bound, *finite_box(search, copies, alone), zero)]

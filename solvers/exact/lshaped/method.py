@@ -34,8 +34,6 @@ def _solve(search: Search) -> None:
     problem, evaluator, workers = search.problem, search.evaluator, search.options.workers
     linear = LinearCutter(problem, evaluator.distinct, workers, search.clock)
     cutter: Cutter = evaluator.oracle.cutter(evaluator.distinct, workers) or linear
-    if search.start is not None:
-        search.offer(search.start)
     if has_table(problem):
         return solve_binary(search, TableMaster(search), cutter)
     master = ProgramMaster(search)
