@@ -49,7 +49,7 @@ def test_what_solve_prints_evaluate_confirms(cli, small, method):
     datasets.write(datasets.generate("cflp", facilities=3, customers=3, scenarios=3), small)
     printed = cli("solve", small, "--method", method, "--k", 2, "--json").out
     solution = strict_json(printed)
-    assert solution.keys() - {"selected", "reason"} == FIELDS
+    assert solution.keys() - {"selected", "reason", "message"} == FIELDS
     assert len(solution.get("selected", [])) == (2 if method == "random" else 0)
     assert method.split("-")[0] in cli("solve", "--help").out and ("reason" in solution) == (method == "auto")
     (small.parent / "x.json").write_text(printed)

@@ -7,6 +7,7 @@ import pytest
 from samples import REPOSITORY
 
 from stochzoo import datasets, solvers
+from stochzoo.solvers.evaluation import Evaluator
 
 FOLDER = Path(os.environ.get("STOCHZOO_INSTANCES", REPOSITORY.parent / "shared" / "data")) / "smps"
 OPTIMA = {
@@ -62,6 +63,14 @@ def test_lshaped_refuses_a_mixed_first_stage_and_dual_decomposition_brackets_it(
         solvers.solve(problem, "lshaped")
     solution = solvers.solve(problem, "dual-decomposition", gap=0.01)
     assert solution.status == "optimal" and solution.bound <= 1834.565 <= solution.objective + 1e-3
+
+
+@pytest.mark.parametrize(("servers", "filled"), [((3, 4, 9), -336), ((2, 6, 9, 11), -448)])
+def test_the_oracle_finds_an_exact_fill_that_lies_just_under_a_near_one(servers, filled):
+    problem = datasets.read(FOLDER / "sslp_15_45_5")
+    x = {name: int(index in servers) for index, name in enumerate(problem.first.variables)}
+    values = solvers.evaluate(problem, x).scenario_values
+    assert min(values) == filled and values == pytest.approx(Evaluator(problem, compiled=False)(x).scenario_values)
 
 
 def test_three_stages_are_refused():

@@ -11,7 +11,9 @@ from stochzoo.datasets.families.cflp.instance import Cflp
 from stochzoo.solvers import Effect, Problem, Scenarios, Stage, solve
 from stochzoo.solvers.exact.lshaped import table
 from stochzoo.solvers.recourse.assignment import oracle as assignment
+from stochzoo.solvers.recourse.assignment.branching import least_cost
 from stochzoo.solvers.recourse.assignment.knapsack import pack, workspace
+from stochzoo.solvers.recourse.assignment.prices import improve_prices
 from stochzoo.solvers.recourse.general import GeneralOracle
 from stochzoo.solvers.recourse.oracle import oracle_for
 from stochzoo.solvers.structure.assignment import recognise_assignment
@@ -102,6 +104,20 @@ def test_the_general_solver_takes_over_when_the_search_gives_up(monkeypatch):
     monkeypatch.setattr(assignment, "_ROUNDS_BEFORE_SEARCH", 1)
     monkeypatch.setattr(assignment, "NODE_LIMIT", 1)
     assert oracle_for(problem).values(x, problem.scenarios.values) == pytest.approx(expected, rel=1e-6)
+
+
+def test_the_search_equals_enumeration_from_any_prices():
+    """Poor prices make the ceiling rise many times, with many pairs barred under it."""
+    rng, plans = np.random.default_rng(0), np.array(list(product(range(3), repeat=7)))
+    chosen, limits = plans[:, None, :] == np.arange(3)[:, None], np.tile([9.0, np.inf, 5.0], (3, 1))
+    for trial in range(3000):
+        weight = rng.integers(1, 9, (3, 7)).astype(float)
+        cost = rng.integers(0, 12, (3, 7)) - weight if trial % 2 else rng.uniform(0, 12, (3, 7))
+        prices = cost.min(axis=0) + rng.uniform(0, 12, 7)
+        overflow = np.maximum((chosen * weight).sum(axis=2) - 9, 0).sum(axis=1)
+        truth = ((chosen * cost).sum(axis=(1, 2)) + 5 * overflow).min()
+        bound, _ = improve_prices(cost, weight, limits, prices, 1, 1e6)
+        assert least_cost(cost, weight, limits, prices, bound, 10**6) == pytest.approx(truth)
 
 
 def test_the_knapsack_equals_enumeration():

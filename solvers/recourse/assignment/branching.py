@@ -105,6 +105,10 @@ def _search(
             return np.nan, np.nan
         # Strong branching, among the customers that are taken twice or not at all: the fewest children win.
         fewest, highest = facilities + 1, -np.inf
+        if bounds[depth] > ceiling:
+            # Pairs that were barred after this child was priced can lift it. A solution here need not be the best.
+            fewest, above = 0, min(above, bounds[depth])
+            children[depth, :] = np.inf
         for c in range(customers):
             takers = 0
             for f in range(facilities):
