@@ -3,6 +3,7 @@ VENV := $(CURDIR)/.venv
 INSTALLED := .venv/.installed
 READY := .venv/.compiled
 PACKAGES := solvers datasets features zoo cli
+SHIPPED := hgcn cvae-sip cvae-sipa nn-e nn-p scaled-mean quantile
 # DVC's stages call `stochzoo`, so the environment has to be on the PATH.
 RUN := PATH="$(VENV)/bin:$$PATH" DVC_NO_ANALYTICS=1
 
@@ -44,10 +45,13 @@ lint: $(READY)
 # Rebuilds the pretrained models in the package.
 zoo: $(READY)
 	cd pretrain && $(RUN) dvc repro && $(RUN) stochzoo publish scflp ../zoo/pretrained
+	cd pretrain && for family in cflp ndp; do \
+	  $(RUN) stochzoo publish $$family ../zoo/pretrained $(SHIPPED:%=--only %) || exit; done
 
 benchmark: $(READY)
 	$(RUN) python benchmarks/scflp_speed.py
 	$(RUN) python benchmarks/reading.py
+	$(RUN) python benchmarks/selection.py $(INSTANCES:%=--instances %)
 
 # INSTANCES is a folder of public instances; docs/methods.md lists them. The peer gets its own environment.
 benchmark-exact: $(READY)

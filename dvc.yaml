@@ -33,6 +33,7 @@ stages:
         - label.${key}
       outs:
         - data/labels/${key}: {persist: true}
+        - data/decisions/${key}: {persist: true}
         - data/scenario_values/${key}: {persist: true}
         - data/solves/${key}: {persist: true}
         - data/cache/${key}: {persist: true}
@@ -55,11 +56,14 @@ stages:
       deps:
         - data/instances/${key}
         - data/labels/${key}
+        - data/decisions/${key}
+        - data/scenario_values/${key}
         - data/features/${key}
       params:
         - train.${key}
       outs:
         - data/models/${key}: {persist: true}
+        - data/curves/${key}: {persist: true}
 
   benchmark:
     foreach: ${benchmark}
@@ -75,6 +79,20 @@ stages:
       outs:
         - data/results/${key}: {persist: true}
 
+  transfer:
+    foreach: ${transfer}
+    do:
+      cmd: stochzoo transfer ${key}
+      deps:
+        - data/instances/${key}
+        - data/labels/${key}
+        - data/solves/${key}
+        - data/models/${item.source}
+      params:
+        - transfer.${key}
+      outs:
+        - data/results/${key}: {persist: true}
+
   leaderboard:
     cmd: stochzoo leaderboard
     deps:
@@ -86,3 +104,6 @@ stages:
       - data/catalog.duckdb: {persist: true}
     metrics:
       - data/metrics.json: {persist: true}
+
+plots:
+  - data/curves: {x: step, y: loss}

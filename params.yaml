@@ -1,7 +1,7 @@
 # The pipeline's settings: one section for each stage, and in it one entry for each dataset.
 # After a change, `dvc repro` reruns only what depends on it. No instance is solved twice.
 
-workers: null  # processes for labelling and benchmarking; null is one for each core. Results do not depend on it.
+workers: null  # processes for the stages; null is one for each core. Results do not depend on it.
 
 generate:
   scflp:
@@ -9,6 +9,18 @@ generate:
     seed: 0
     instances: {train: 240, validation: 60, test: 12}
     size: {sites: 10, scenarios: 50}
+  cflp:
+    family: cflp
+    seed: 0
+    instances: {train: 24, validation: 8, test: 10}
+    size: {facilities: 10, customers: 20, scenarios: 100}
+    rescaled: 1  # copies of each training instance in other units, which are labelled without solving
+  ndp:
+    family: ndp
+    seed: 0
+    instances: {train: 10, validation: 4, test: 6}
+    size: {intermediates: 5, scenarios: 50}
+    rescaled: 1
 
 # Your own problem files, as in `mine: {path: problems}`. Give the dataset an entry in each section below.
 import: {}
@@ -22,10 +34,23 @@ label:
     representative:
       search: catchment  # or `paper`
       tolerance: 0.01    # its decision may cost this share more than the label's
+  cflp:
+    methods:
+      lshaped: {}
+    # Other decisions, from reduced problems of up to `most_k` scenarios. Their costs are `hgcn`'s rewards.
+    rivals: {count: 11, most_k: 6}
+  ndp:
+    methods:
+      partition: {gap: 0.005, node_limit: 4}
+    rivals: {count: 11, most_k: 4, gap: 0.005}
 
 featurize:
   scflp:
     views: [scflp]
+  cflp:
+    views: [graph]
+  ndp:
+    views: [graph]
 
 train:
   scflp:
@@ -52,6 +77,32 @@ train:
         feature_fraction: 0.3
         min_leaf_size: 20
         seed: 0
+  cflp:
+    view: graph
+    k: 5  # the scenarios to keep in validation
+    predictors:
+      hgcn: {iterations: 40, seed: 0}
+      cvae-sip: {iterations: 100}
+      cvae-sipa: {iterations: 100}
+      nn-e: {decisions: 100, steps: 500}
+      nn-p: {decisions: 100, steps: 500, copies: 3}
+      scaled-mean:
+        factor: [0.7, 0.75, 0.8, 0.85]
+      quantile:
+        level: [0.25, 0.3, 0.35, 0.4]
+  ndp:
+    view: graph
+    k: 5
+    predictors:
+      hgcn: {iterations: 30, seed: 0}
+      cvae-sip: {iterations: 100}
+      cvae-sipa: {iterations: 100}
+      nn-e: {decisions: 100, steps: 500}
+      nn-p: {decisions: 100, steps: 500, copies: 3}
+      scaled-mean:
+        factor: [1.3, 1.45, 1.6]
+      quantile:
+        level: [0.8, 0.9, 1.0]
 
 benchmark:
   scflp:
@@ -62,3 +113,27 @@ benchmark:
       relaxed: {gap: 0.001}
     sample_around: linear  # adds `linear-sample`: one random scenario, centred on that model's prediction
     seed: 0
+  cflp:
+    # Scenarios to keep. The first number's run is `hgcn` on the leaderboard, and the next is `hgcn@5`.
+    k: [10, 5]
+    methods:
+      random: {}
+      kmedoids: {}
+      fast-forward: {}
+      cssc: {k: 10, instances: 2}  # on the first few only
+    models:
+      nn-e: {instances: 2}
+      nn-p: {instances: 2}
+  ndp:
+    k: [10, 5]
+    methods:
+      random: {}
+      kmedoids: {}
+      fast-forward: {}
+      cssc: {k: 10, instances: 2}
+    models:
+      nn-e: {instances: 2}
+      nn-p: {instances: 2}
+
+# One dataset's models on another's test instances, as in `cflp-large: {source: cflp, models: {hgcn: {}}}`.
+transfer: {}

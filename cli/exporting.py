@@ -56,13 +56,14 @@ def export(
 def publish(
     dataset: Annotated[str, typer.Argument(metavar="DATASET", help="A dataset that was trained and benchmarked.")],
     target: Annotated[Path, typer.Argument(metavar="FOLDER", help="Gets <dataset>/<predictor> for each model.")],
+    only: Annotated[list[str] | None, typer.Option(help="A model to copy; can be repeated. By default, all.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Copy a dataset's models out of the workspace, with their test results on their cards."""
     from stochzoo.datasets.store.tables import Store
     from stochzoo.zoo import shelf
 
-    written = shelf.publish(Store(), dataset, target)
+    written = shelf.publish(Store(), dataset, target, only or ())
     _report(written, f"Wrote {len(written)} models to {target / dataset}", as_json)
 
 

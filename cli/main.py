@@ -28,6 +28,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
         stages.featurize,
         stages.train,
         stages.benchmark,
+        stages.transfer,
         stages.leaderboard,
     ],
 }

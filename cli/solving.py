@@ -10,8 +10,8 @@ from stochzoo.cli.problem_input import ProblemPath, Sample, Seed, StochFile, Tab
 from stochzoo.cli.results import finish, finish_interrupted, reporter
 
 _METHODS = (
-    "Exact: auto (the default), extensive, lshaped, dual-decomposition. "
-    "Heuristic: progressive-hedging, tabu, polished, relaxed, mean, random."
+    "Exact: auto (the default), extensive, lshaped, partition, dual-decomposition. "
+    "Heuristic: progressive-hedging, tabu, polished, relaxed, mean. With --k: random, kmedoids, fast-forward, cssc."
 )
 
 Threads = Annotated[int, typer.Option(help="Threads that solve scenarios side by side.")]

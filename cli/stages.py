@@ -35,32 +35,47 @@ def label(dataset: Dataset = None, workers: Workers = None, as_json: AsJson = Fa
     _run("label", settings.LabelSettings, dataset, as_json, stage.label, Params().workers(workers))
 
 
-def featurize(dataset: Dataset = None, as_json: AsJson = False) -> None:
+def featurize(dataset: Dataset = None, workers: Workers = None, as_json: AsJson = False) -> None:
     """Compute the feature views."""
+    from stochzoo.cli.params import Params
     from stochzoo.features import stage
 
-    _run("featurize", stage.FeaturizeSettings, dataset, as_json, stage.featurize)
+    _run("featurize", stage.FeaturizeSettings, dataset, as_json, stage.featurize, Params().workers(workers))
 
 
-def train(dataset: Dataset = None, as_json: AsJson = False) -> None:
+def train(dataset: Dataset = None, workers: Workers = None, as_json: AsJson = False) -> None:
     """Train the predictors, choosing their settings by decision cost on validation data."""
     from stochzoo.cli.params import Params
     from stochzoo.datasets.store.tables import Store
     from stochzoo.zoo import training
 
     def stage(store: Store, name: str, settings: training.TrainSettings) -> dict[str, Any]:
-        cards = training.train(store, name, settings, Params().provenance(name))
-        return {"validation_gap_pct": {card.predictor: card.held_out.validation.mean_gap_pct for card in cards}}
+        cards = training.train(store, name, settings, Params().provenance(name), Params().workers(workers))
+        gaps = [card.held_out.validation.mean_gap_pct for card in cards]
+        return {"validation_gap_pct": dict(zip(settings.predictors, gaps, strict=True))}
 
     _run("train", training.TrainSettings, dataset, as_json, stage)
 
 
 def benchmark(dataset: Dataset = None, workers: Workers = None, as_json: AsJson = False) -> None:
     """Run the models and the baselines on the test instances."""
-    from stochzoo.cli.params import Params
-    from stochzoo.zoo import benchmark as stage
+    from stochzoo.zoo.entrants import BenchmarkSettings
 
-    _run("benchmark", stage.BenchmarkSettings, dataset, as_json, stage.benchmark, Params().workers(workers))
+    _contest("benchmark", BenchmarkSettings, dataset, workers, as_json)
+
+
+def transfer(dataset: Dataset = None, workers: Workers = None, as_json: AsJson = False) -> None:
+    """Run one dataset's models on another's test instances, such as larger ones."""
+    from stochzoo.zoo.entrants import TransferSettings
+
+    _contest("transfer", TransferSettings, dataset, workers, as_json)
+
+
+def _contest(stage: str, model: Any, dataset: str | None, workers: int | None, as_json: bool) -> None:
+    from stochzoo.cli.params import Params
+    from stochzoo.zoo.benchmark import benchmark
+
+    _run(stage, model, dataset, as_json, benchmark, Params().workers(workers))
 
 
 def leaderboard(as_json: AsJson = False) -> None:
@@ -79,7 +94,7 @@ def leaderboard(as_json: AsJson = False) -> None:
     if as_json:
         print_json(rows)
         return
-    header = ["dataset", "method", "instances", "mean gap %", "median %", "max %", "seconds"]
+    header = ["dataset", "method", "k", "instances", "mean gap %", "median %", "max %", "seconds"]
     print_table([*header, "vs extensive %", "its seconds to match"], map(_leaderboard_line, rows))
     print("Gaps are to the label. `>` marks a lower limit: on some instances the extensive form stopped unmatched.")
 
@@ -117,4 +132,4 @@ def _leaderboard_line(row: Mapping[str, Any]) -> list[Any]:
     if match is not None and row["matched"] < row["instances"] - row["failed"]:
         match = f">{match}"
     against = fixed(row["mean_extensive_gap_pct"])
-    return [row["dataset"], row["method"], count, *gaps, fixed(row["mean_seconds"], 4), against, match]
+    return [row["dataset"], row["method"], row["k"], count, *gaps, fixed(row["mean_seconds"], 4), against, match]

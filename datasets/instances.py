@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
-from itertools import count
+from itertools import count, islice
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from stochzoo.datasets.problems import write
 from stochzoo.datasets.progress import track
 from stochzoo.datasets.splits import SPLITS, Split, split_of
 from stochzoo.datasets.store.schemas import instance_schema
-from stochzoo.datasets.store.tables import Store, batched
+from stochzoo.datasets.store.tables import SHARD, Store
 from stochzoo.datasets.validation import Count, Document, validated
 from stochzoo.solvers import InputError
 from stochzoo.solvers.errors import listing
@@ -26,6 +26,8 @@ Row = dict[str, Any]
 
 # A generator that repeats itself this many times in a row has run out of different instances.
 _MOST_REPEATS = 10_000
+_RESCALING = (0.9, 1.1)
+_MOST_NUMBERS = 4_000_000  # in a shard, which is held as Python objects
 
 
 class GenerateSettings(Document):
@@ -33,6 +35,7 @@ class GenerateSettings(Document):
     seed: Count = 0
     instances: dict[Split, Count]
     size: dict[str, Any] = Field(default_factory=dict)
+    rescaled: Count = 0
 
 
 class ImportSettings(Document):
@@ -47,7 +50,21 @@ def generate(store: Store, dataset: str, settings: GenerateSettings) -> Counter[
     if total == 0:
         raise InputError(f"params.yaml: generate.{dataset}.instances asks for no instances")
     rows = _draws(dataset, family, size, settings)
-    return _write(store, dataset, family, track(rows, total, f"Generating {dataset}"))
+    drawn = track(rows, total, f"Generating {dataset}")
+    return _write(store, dataset, family, (each for row in drawn for each in _with_copies(row, settings.rescaled)))
+
+
+def _with_copies(row: Row, copies: int) -> Iterator[Row]:
+    """A training instance, then copies of it in other units. They share its group, and so its split."""
+    yield row
+    for number in range(copies if row["split"] == "train" else 0):
+        cost, quantity = np.random.default_rng([int(row["instance_id"], 16), number]).uniform(*_RESCALING, 2).tolist()
+        copy = instance_row(row["dataset"], instance_of(row).rescaled(cost, quantity))
+        yield copy | {"group_id": row["group_id"], "split": row["split"], "cost_scale": cost}
+
+
+def is_copy(row: Row) -> bool:
+    return row.get("cost_scale") is not None
 
 
 def _draws(dataset: str, family: type[Family], size: Document, settings: GenerateSettings) -> Iterator[Row]:
@@ -104,6 +121,14 @@ def stored_rows(store: Store, dataset: str, splits: Collection[str] = SPLITS) ->
         yield from shard.filter(pc.field("split").isin(list(splits))).to_pylist()
 
 
+def row_batches(rows: Iterable[Row]) -> Iterator[list[Row]]:
+    """A shard's worth at a time: fewer instances where they are large."""
+    rows = iter(rows)
+    for first in rows:
+        numbers = sum(np.size(value) for value in first.values())
+        yield [first, *islice(rows, max(min(SHARD, _MOST_NUMBERS // numbers), 1) - 1)]
+
+
 def first_instance(store: Store, dataset: str) -> Family:
     """All of a dataset's instances have this one's family and size."""
     return instance_of(next(store.shards("instances", dataset)).slice(0, 1).to_pylist()[0])
@@ -130,7 +155,7 @@ def instance_row(dataset: str, instance: Family) -> Row:
 def _write(store: Store, dataset: str, family: type[Family], rows: Iterable[Row]) -> Counter[str]:
     counts: Counter[str] = Counter()
     with store.writing("instances", dataset) as write_shard:
-        for batch in batched(rows):
+        for batch in row_batches(rows):
             write_shard(pa.Table.from_pylist(batch, instance_schema(family)))
             counts.update(row["split"] for row in batch)
     return counts

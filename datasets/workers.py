@@ -11,14 +11,16 @@ from joblib import Parallel, delayed, parallel_config
 T = TypeVar("T")
 
 
-def run_tasks(function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], workers: int | None) -> Iterator[T]:
+def run_tasks(
+    function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], workers: int | None, *, in_order: bool = False
+) -> Iterator[T]:
     """Yield `function(*task)` as each one finishes. `workers` of None means every core; each gets one thread.
 
     Tasks are drawn lazily and carry all their data, so neither memory nor a shared disk limits the run.
     """
     with parallel_config("loky", inner_max_num_threads=1, initializer=_start_worker, initargs=(os.getpid(),)):
         # One task a batch: a batch's results are lost together when the run is killed.
-        pool = Parallel(workers or -1, batch_size=1, return_as="generator_unordered")
+        pool = Parallel(workers or -1, batch_size=1, return_as="generator" if in_order else "generator_unordered")
     return pool(delayed(function)(*task) for task in tasks)
 
 

@@ -1,14 +1,18 @@
 """The featurize stage, and reading its tables back."""
 
+from collections.abc import Iterator
+
 import pyarrow as pa
 from pydantic import Field
 
-from stochzoo.datasets.instances import first_instance
+from stochzoo.datasets.instances import Row, first_instance, instance_of, row_batches, stored_rows
 from stochzoo.datasets.progress import track
-from stochzoo.datasets.store.tables import Store, read_shards, shard_files, shard_writer
+from stochzoo.datasets.store.tables import Store, batched, read_shards, shard_files, shard_writer
 from stochzoo.datasets.validation import Document
-from stochzoo.features.view import VIEWS, FeatureView
+from stochzoo.datasets.workers import run_tasks
+from stochzoo.features.view import VIEWS, FeatureView, ProblemView, View
 from stochzoo.solvers import InputError
+from stochzoo.solvers.options import Clock
 
 _KEYS = ["dataset", "instance_id"]
 _VERSION_KEY = b"stochzoo.view_version"
@@ -18,29 +22,55 @@ class FeaturizeSettings(Document):
     views: list[str] = Field(min_length=1)
 
 
-def featurize(store: Store, dataset: str, settings: FeaturizeSettings) -> dict[str, int]:
-    """Write each view to `features/<dataset>/<view>`. Returns the number of features in each."""
-    example, views = first_instance(store, dataset), {name: VIEWS[name] for name in settings.views}
-    total = len(shard_files(store.folder("instances", dataset)))
+def featurize(store: Store, dataset: str, settings: FeaturizeSettings, workers: int | None) -> dict[str, int]:
+    """Write each view to `features/<dataset>/<view>`. Returns the number of columns in each."""
+    views, widths = {name: VIEWS[name] for name in settings.views}, {}
+    store.existing("instances", dataset)
     with store.rebuilding("features", dataset) as folder:
         for name, view in views.items():
-            if view.family != example.family:
-                raise InputError(f"the view {name!r} is for {view.family}, but {dataset!r} holds {example.family}")
             write = shard_writer(folder / name)
-            shards = store.shards("instances", dataset, [*_KEYS, *view.inputs])
-            for shard in track(shards, total, f"Featurizing {dataset}"):
-                features = view.of_table(shard, example.size()).to_arrow()
-                columns = [*shard.select(_KEYS).columns, *features.columns]
-                metadata = {_VERSION_KEY: str(view.version)}
-                write(pa.Table.from_arrays(columns, [*_KEYS, *features.column_names], metadata=metadata))
-    return {name: len(view.columns(example.size())) for name, view in views.items()}
+            shards = (
+                _tables(store, dataset, view)
+                if isinstance(view, FeatureView)
+                else _arrays(store, dataset, view, workers)
+            )
+            for shard in shards:
+                write(shard.replace_schema_metadata({_VERSION_KEY: str(view.version)}))
+                widths[name] = shard.num_columns - len(_KEYS)
+    return widths
 
 
-def read_features(store: Store, dataset: str, view: FeatureView) -> pa.Table:
+def _tables(store: Store, dataset: str, view: FeatureView) -> Iterator[pa.Table]:
+    example, total = first_instance(store, dataset), len(shard_files(store.folder("instances", dataset)))
+    if view.family != example.family:
+        raise InputError(f"the view {view.name!r} is for {view.family}, but {dataset!r} holds {example.family}")
+    for shard in track(store.shards("instances", dataset, [*_KEYS, *view.inputs]), total, f"Featurizing {dataset}"):
+        features = view.of_table(shard, example.size()).to_arrow()
+        yield pa.Table.from_arrays([*shard.select(_KEYS).columns, *features.columns], [*_KEYS, *features.column_names])
+
+
+def _arrays(store: Store, dataset: str, view: ProblemView, workers: int | None) -> Iterator[pa.Table]:
+    total, size = len(store.read("instances", dataset, ["split"])), len(next(row_batches(stored_rows(store, dataset))))
+    tasks = ((view, row) for row in stored_rows(store, dataset))
+    rows = track(run_tasks(_row, tasks, workers, in_order=True), total, f"Featurizing {dataset}")
+    return map(pa.concat_tables, batched(rows, size))
+
+
+def _row(view: ProblemView, row: Row) -> pa.Table:
+    arrays = view.of_problem(instance_of(row).problem(), Clock(None))
+    columns = {field.name: pa.array([arrays[field.name]], field.type) for field in view.schema}
+    return pa.table({**{key: [row[key]] for key in _KEYS}, **columns})
+
+
+def feature_shards(store: Store, dataset: str, view: View) -> Iterator[pa.Table]:
     folder = store.existing("features", dataset) / view.name
     if not folder.is_dir():
         raise InputError(f"params.yaml: featurize.{dataset}.views lacks {view.name!r}, or has not been run with it")
-    table = pa.concat_tables(read_shards(folder))
-    if int(table.schema.metadata[_VERSION_KEY]) != view.version:
-        raise InputError(f"{folder}: made by another version of the view; run `stochzoo featurize {dataset}`")
-    return table
+    for shard in read_shards(folder):
+        if int(shard.schema.metadata[_VERSION_KEY]) != view.version:
+            raise InputError(f"{folder}: made by another version of the view; run `stochzoo featurize {dataset}`")
+        yield shard
+
+
+def read_features(store: Store, dataset: str, view: View) -> pa.Table:
+    return pa.concat_tables(feature_shards(store, dataset, view))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 import pyarrow as pa
 
@@ -10,7 +11,10 @@ from stochzoo.datasets.families import Family
 from stochzoo.datasets.store.schemas import instance_schema
 from stochzoo.solvers import Problem, UnsupportedError
 from stochzoo.solvers.arrays import Floats
+from stochzoo.solvers.options import Clock
 from stochzoo.solvers.registry import Registry
+
+Arrays = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,4 +49,27 @@ class FeatureView:
         return self.of_table(pa.Table.from_pylist([instance.record()], schema), instance.size()).to_numpy()[0]
 
 
-VIEWS: Registry[FeatureView] = Registry("feature view", {"scflp": "stochzoo.features.scflp:VIEW"})
+@dataclass(frozen=True, kw_only=True)
+class ProblemView:
+    """Named arrays for any problem, of any size. `schema` has one list column for each, which holds it flat."""
+
+    name: str
+    version: int
+    schema: pa.Schema
+    compute: Callable[[Problem, Clock], Mapping[str, np.ndarray]]
+
+    def of_problem(self, problem: Problem, clock: Clock) -> Arrays:
+        """The row that the store would hold for this problem. What is solved for it stops when `clock` expires."""
+        arrays = self.compute(problem, clock)
+        kinds = {field.name: pa.array([], field.type.value_type).to_numpy(False).dtype for field in self.schema}
+        return {name: np.ravel(arrays[name]).astype(kind) for name, kind in kinds.items()}
+
+    def of_row(self, table: pa.Table, index: int) -> Arrays:
+        return {name: table[name][index].values.to_numpy(False) for name in self.schema.names}
+
+
+View = FeatureView | ProblemView
+
+VIEWS: Registry[View] = Registry(
+    "feature view", {"graph": "stochzoo.features.graph:VIEW", "scflp": "stochzoo.features.scflp:VIEW"}
+)

@@ -9,6 +9,22 @@ generate:
     seed: 7000
     instances: {train: 4000, validation: 400, test: 80}
     size: {sites: 10, scenarios: 50}
+  cflp:
+    family: cflp
+    seed: 7001
+    instances: {train: 128, validation: 60, test: 100}
+    rescaled: 1
+    size: {facilities: 10, customers: 20, scenarios: 200}
+  ndp:
+    family: ndp
+    seed: 7002
+    instances: {train: 40, validation: 16, test: 50}
+    rescaled: 1
+    size: {intermediates: 10, scenarios: 200}
+  cflp-500: {family: cflp, seed: 7003, instances: {test: 30}, size: {scenarios: 500}}
+  cflp-20x40: {family: cflp, seed: 7004, instances: {test: 5}, size: {facilities: 20, customers: 40}}
+  ndp-500: {family: ndp, seed: 7005, instances: {test: 10}, size: {scenarios: 500}}
+  ndp-20: {family: ndp, seed: 7006, instances: {test: 6}, size: {intermediates: 20}}
 
 import: {}
 
@@ -20,10 +36,26 @@ label:
     representative:
       search: catchment
       tolerance: 0.01
+  cflp:
+    methods:
+      lshaped: {}
+    rivals: {count: 15, most_k: 6}
+  ndp:
+    methods:
+      partition: {gap: 0.01, node_limit: 4}
+    rivals: {count: 15, most_k: 4, gap: 0.005}
+  cflp-500: {methods: {lshaped: {}}}
+  cflp-20x40: {methods: {lshaped: {gap: 0.001, node_limit: 300}}}
+  ndp-500: {methods: {partition: {gap: 0.01, node_limit: 4}}}
+  ndp-20: {methods: {partition: {gap: 0.01, node_limit: 4}}}
 
 featurize:
   scflp:
     views: [scflp]
+  cflp:
+    views: [graph]
+  ndp:
+    views: [graph]
 
 train:
   scflp:
@@ -49,6 +81,65 @@ train:
         feature_fraction: [0.3, 0.8]
         min_leaf_size: 30
         seed: 0
+  cflp:
+    view: graph
+    k: 5
+    predictors:
+      hgcn: {iterations: 120, seed: 0}
+      hgcn-seed1: {predictor: hgcn, iterations: 120, seed: 1}
+      hgcn-seed2: {predictor: hgcn, iterations: 120, seed: 2}
+      hgcn-flat: {predictor: hgcn, iterations: 120, high_level: none, balance: false}
+      hgcn-agreement: {predictor: hgcn, iterations: 120, reward: agreement}
+      hgcn-paper:
+        predictor: hgcn
+        iterations: 120
+        high_level: complete
+        centred: false
+        costs: false
+        balance: false
+        reward: agreement
+        feedback: solver
+        work_weight: 0.001
+        draws: 4
+        least_k: 5
+        most_k: 5
+      cvae-sip: {}
+      cvae-sipa: {}
+      cvae-h: {}
+      nn-e: {}
+      nn-p: {}
+      scaled-mean:
+        factor: [0.65, 0.7, 0.75, 0.8, 0.85]
+      quantile:
+        level: [0.25, 0.3, 0.35, 0.4]
+  ndp:
+    view: graph
+    k: 5
+    predictors:
+      hgcn: {iterations: 30, seed: 0}
+      hgcn-seed1: {predictor: hgcn, iterations: 30, seed: 1}
+      hgcn-seed2: {predictor: hgcn, iterations: 30, seed: 2}
+      hgcn-flat: {predictor: hgcn, iterations: 30, high_level: none, balance: false}
+      hgcn-agreement: {predictor: hgcn, iterations: 30, reward: agreement}
+      hgcn-paper:
+        predictor: hgcn
+        iterations: 30
+        high_level: complete
+        centred: false
+        costs: false
+        balance: false
+        reward: agreement
+        least_k: 10
+        most_k: 10
+      cvae-sip: {}
+      cvae-sipa: {}
+      cvae-h: {}
+      nn-e: {}
+      nn-p: {}
+      scaled-mean:
+        factor: [1.4, 1.5, 1.6, 1.7]
+      quantile:
+        level: [0.85, 0.9, 1.0]
 
 benchmark:
   scflp:
@@ -58,3 +149,35 @@ benchmark:
       relaxed: {gap: 0.001}
     sample_around: linear
     seed: 0
+  cflp:
+    k: [10, 5, 20]
+    methods:
+      random: {}
+      kmedoids: {}
+      fast-forward: {}
+      cssc: {instances: 3}
+    models:
+      nn-e: {instances: 3}
+      nn-p: {instances: 3}
+  ndp:
+    k: [10, 5, 20]
+    methods:
+      random: {}
+      kmedoids: {}
+      fast-forward: {}
+      cssc: {instances: 3}
+    models:
+      nn-e: {instances: 3}
+      nn-p: {instances: 3}
+      hgcn-seed1: {k: [10, 5]}
+      hgcn-seed2: {k: [10, 5]}
+      hgcn-flat: {k: [10, 5]}
+      hgcn-agreement: {k: [10, 5]}
+      hgcn-paper: {k: [10, 5]}
+      cvae-h: {k: [10, 5]}
+
+transfer:
+  cflp-500: {source: cflp, k: [10, 5, 20], methods: {random: {}}, models: {hgcn: {}, quantile: {}}}
+  cflp-20x40: {source: cflp, k: [10, 5, 20], methods: {random: {}}, models: {hgcn: {}, quantile: {}}}
+  ndp-500: {source: ndp, k: [10, 5], methods: {random: {}}, models: {hgcn: {}, quantile: {}}}
+  ndp-20: {source: ndp, k: [10, 5], methods: {random: {}}, models: {hgcn: {}, quantile: {}}}

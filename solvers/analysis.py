@@ -8,13 +8,12 @@ import numpy as np
 
 from stochzoo.solvers.arrays import Floats
 from stochzoo.solvers.decision import to_vector
-from stochzoo.solvers.distributions.scenarios import Scenarios
 from stochzoo.solvers.engine.program import Status
 from stochzoo.solvers.evaluation import best_of, evaluated
 from stochzoo.solvers.exact.extensive import extensive
 from stochzoo.solvers.methods import METHODS, evaluate, run
 from stochzoo.solvers.options import Clock, Options, Progress
-from stochzoo.solvers.problem import Problem, Sense, restricted, sign
+from stochzoo.solvers.problem import Problem, Sense, sign, standing_in
 from stochzoo.solvers.solution import Solution
 from stochzoo.solvers.threads import in_threads
 
@@ -104,7 +103,7 @@ def analyze(
 
 
 def _alone(problem: Problem, scenario: Floats, options: Options) -> Solution:
-    certain = restricted(problem, Scenarios(problem.scenarios.parameters, scenario[None]))
+    certain = standing_in(problem, scenario)
     return evaluated(certain, extensive(certain, options), options)
 
 

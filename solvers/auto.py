@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from stochzoo.solvers.decision import binaries
 from stochzoo.solvers.engine.dense import is_tiny
 from stochzoo.solvers.evaluation import best_of, evaluated
 from stochzoo.solvers.exact.dual.method import dual_decomposition
 from stochzoo.solvers.exact.extensive import extensive
-from stochzoo.solvers.exact.lshaped.method import lshaped
+from stochzoo.solvers.exact.lshaped.method import lshaped, obstacles
 from stochzoo.solvers.exact.lshaped.table import has_table
+from stochzoo.solvers.exact.partition import has_convex_recourse, partition
 from stochzoo.solvers.extensive_form import entries_each
 from stochzoo.solvers.heuristics.polish import polished
 from stochzoo.solvers.limits import MOST_ENTRIES
 from stochzoo.solvers.options import Clock, Method, Options, Progress
-from stochzoo.solvers.problem import Problem, linking
+from stochzoo.solvers.problem import Problem
 from stochzoo.solvers.solution import Solution
 from stochzoo.solvers.structure.assignment import recognise_assignment
 from stochzoo.solvers.structure.transport import recognise_transport
@@ -38,13 +38,15 @@ def choose(problem: Problem) -> tuple[str, Method, str]:
     """A method's name, the method, and the reason."""
     count = len(problem.scenarios)
     size, integer = count * entries_each(problem), problem.second.integer.any()
-    decomposes = not integer or not (linking(problem) & ~binaries(problem.first)).any()
+    decomposes = not obstacles(problem).any()
     if size <= _TINY:
         return "extensive", extensive, "the problem is small"
     if recognise_assignment(problem):
         return "lshaped", lshaped, "the second stage assigns customers to facilities, which has a compiled oracle"
     if has_table(problem) and count >= _SOME_SCENARIOS:
         return "lshaped", lshaped, "the first stage is a few binaries, and the scenarios are many"
+    if problem.first.integer.any() and has_convex_recourse(problem) and size >= _LARGE and count >= _MANY_SCENARIOS / 2:
+        return "partition", partition, "the first stage has integers, and groups of scenarios bound the recourse"
     all_continuous = not (integer or problem.first.integer.any())
     if (all_continuous and size >= _LARGE and count >= _MANY_SCENARIOS) or (not integer and size >= _HUGE):
         return "lshaped", lshaped, "the second stage is continuous, and the extensive form is large"

@@ -7,12 +7,11 @@ import numpy as np
 
 from stochzoo.solvers.arrays import Floats
 from stochzoo.solvers.decision import cleaned
-from stochzoo.solvers.distributions.scenarios import Scenarios
 from stochzoo.solvers.engine.dense import Stack, is_tiny, solve_stack
 from stochzoo.solvers.engine.mathopt import solve_program
 from stochzoo.solvers.engine.program import Program
 from stochzoo.solvers.extensive_form import extensive_form
-from stochzoo.solvers.problem import restricted
+from stochzoo.solvers.problem import standing_in
 from stochzoo.solvers.recourse.general import value_of
 from stochzoo.solvers.search import NeedsWholeProblemError, Search
 from stochzoo.solvers.threads import in_threads, shares
@@ -46,7 +45,7 @@ class Copies:
         self.programs = []
         for scenario, scale in zip(search.evaluator.distinct, self._scale, strict=True):
             search.clock.check()
-            program = extensive_form(restricted(problem, Scenarios(problem.scenarios.parameters, scenario[None])))
+            program = extensive_form(standing_in(problem, scenario))
             self.programs.append(
                 replace(program, cost=np.append(search.first_cost, scale * program.cost[self.width :]))
             )

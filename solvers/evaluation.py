@@ -1,8 +1,9 @@
 """The true expected cost of a decision."""
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -41,6 +42,10 @@ class Evaluator:
     def recourse(self, x: Floats) -> Floats:
         return np.concatenate(list(self._values(x)))
 
+    def by_scenario(self, values: Floats) -> Floats:
+        """From a row for each distinct scenario to a row for each of the problem's."""
+        return values[self._copy_of]
+
     def recourse_below(self, x: Floats, floor: Floats | None, cutoff: float) -> tuple[Floats, bool]:
         """Bounds on the second-stage costs, and whether they are exact.
 
@@ -63,7 +68,7 @@ class Evaluator:
         return float(sign(problem.sense) * (problem.offset + problem.first.cost @ x) + expected)
 
     def solution(self, x: Floats, recourse: Floats) -> Solution:
-        sense, total, each = self.problem.sense, self.total(x, recourse), recourse[self._copy_of]
+        sense, total, each = self.problem.sense, self.total(x, recourse), self.by_scenario(recourse)
         if np.isinf(total):
             where = listing(np.flatnonzero(each == total))
             if total < 0:
@@ -86,16 +91,26 @@ class Evaluator:
             return Solution(status="infeasible", sense=self.problem.sense, message=message)
         return self.solution(x, self.recourse(x))
 
+    def remembering(self) -> Callable[[Mapping[str, float]], Solution]:
+        """This evaluator, for callers who meet the same decisions again."""
+        known = cache(lambda entries: self(dict(entries)))
+        return lambda decision: known(tuple(decision.items()))
+
     def _values(self, x: Floats) -> Generator[Floats, None, None]:
         return streamed(lambda share: self.oracle.values(x, self.distinct[share]), self._shares, self._workers)
 
 
-def evaluated(problem: Problem, solution: Solution, options: Options) -> Solution:
+def evaluated(
+    problem: Problem,
+    solution: Solution,
+    options: Options,
+    evaluate: Callable[[Mapping[str, float]], Solution] | None = None,
+) -> Solution:
     """`solution` with its true objective, and the status that follows from it."""
     if solution.x is None:
         return solution
     if solution.objective is None:
-        truth = Evaluator(problem, options.workers, compiled=options.compiled)(solution.x)
+        truth = (evaluate or Evaluator(problem, options.workers, compiled=options.compiled))(solution.x)
         if truth.x is None:
             # One infeasible decision proves nothing about the problem; one unbounded decision does.
             if truth.status == "unbounded":

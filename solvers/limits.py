@@ -7,6 +7,7 @@ from stochzoo.solvers.errors import UnsupportedError
 MOST_SCENARIOS = 1_000_000  # that are made, by expanding a product or by sampling
 MOST_VALUES = 100_000_000  # scenarios times parameters
 MOST_ENTRIES = 50_000_000  # rows, columns and coefficients of an extensive form
+MOST_PAIRED = 5_000  # scenarios, where every pair of them is compared
 
 # By the convention of MPS files and of the solvers, a bound of this size or more is no bound.
 INFINITE = 1e20

@@ -14,10 +14,14 @@ METHODS: Registry[Method] = Registry(
     "method",
     {
         "auto": "stochzoo.solvers.auto:auto",
+        "cssc": "stochzoo.solvers.heuristics.cost_space:cssc",
         "dual-decomposition": "stochzoo.solvers.exact.dual.method:dual_decomposition",
         "extensive": "stochzoo.solvers.exact.extensive:extensive",
+        "fast-forward": "stochzoo.solvers.heuristics.clustering:fast_forward",
+        "kmedoids": "stochzoo.solvers.heuristics.clustering:kmedoids",
         "lshaped": "stochzoo.solvers.exact.lshaped.method:lshaped",
         "mean": "stochzoo.solvers.heuristics.surrogate:mean",
+        "partition": "stochzoo.solvers.exact.partition:partition",
         "polished": "stochzoo.solvers.heuristics.polish:polished",
         "progressive-hedging": "stochzoo.solvers.heuristics.hedging:progressive_hedging",
         "random": "stochzoo.solvers.heuristics.reduction:random",
@@ -25,6 +29,8 @@ METHODS: Registry[Method] = Registry(
         "tabu": "stochzoo.solvers.heuristics.tabu:tabu",
     },
 )
+
+REDUCING = ("cssc", "fast-forward", "kmedoids", "random")  # the methods that keep `k` scenarios
 
 
 def solve(

@@ -9,7 +9,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from scipy import sparse
 
-from stochzoo.solvers.arrays import Bools, Frozen, checked_array, checked_matrix, checked_names
+from stochzoo.solvers.arrays import Bools, Floats, Frozen, checked_array, checked_matrix, checked_names
 from stochzoo.solvers.distributions.base import Distribution
 from stochzoo.solvers.distributions.scenarios import Scenarios
 from stochzoo.solvers.errors import InputError, listing
@@ -125,6 +125,12 @@ def restricted(problem: Problem, scenarios: Scenarios) -> Problem:
     result = copy.copy(problem)
     result._set(distribution=scenarios, scenarios=scenarios, source=None)
     return result
+
+
+def standing_in(problem: Problem, values: Floats, weights: Floats | None = None) -> Problem:
+    """`restricted` to one row of parameter values or several, with probabilities in proportion to `weights`."""
+    probability = weights / weights.sum() if weights is not None and weights.any() else None
+    return restricted(problem, Scenarios(problem.distribution.parameters, np.atleast_2d(values), probability))
 
 
 def drawn(problem: Problem, count: int, seeds: Sequence[int]) -> Scenarios:

@@ -126,7 +126,9 @@ class Search:
         bound = self._signed(self.bound)
         if self.x is not None and self._recourse is not None:
             solution = self.evaluator.solution(self.x, self._recourse)
-            return replace(solution, bound=bound, status="optimal" if self.bound >= self.cutoff else "feasible")
+            return replace(
+                solution, bound=bound, work=self._steps, status="optimal" if self.bound >= self.cutoff else "feasible"
+            )
         if self.candidate is None or self.candidate.tobytes() in self._costs:
             return Solution(status="no_solution", sense=sense, bound=bound, message=NO_DECISION["no_solution"])
         return Solution(status="feasible", sense=sense, x=to_names(first, cleaned(first, self.candidate)), bound=bound)

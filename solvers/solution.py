@@ -22,10 +22,11 @@ class Solution:
 
     `objective` is the true expected cost of `x` over all scenarios, or None if it was not evaluated.
     `bound` is a proven bound on the optimum, or None. `scenario_values` are the second-stage costs behind
-    `objective`. `selected` are the scenarios that a reducing method kept. `reason` says why `method`
-    was picked, where the caller did not pick it. `message` gives the cause where there is no decision, and
-    otherwise anything that the user should know. Where a sample was asked for,
-    all of these describe the sampled problem, and `estimate` alone speaks of the real one.
+    `objective`. `selected` are the scenarios that a reducing method kept, and `weights` their probabilities in the
+    reduced problem. `reason` says why `method` was picked, where the caller did not pick it. `message` gives the
+    cause where there is no decision, and otherwise anything that the user should know. Where a sample was asked
+    for, all of these describe the sampled problem, and `estimate` alone speaks of the real one. `work` counts the
+    solver's iterations, which repeat exactly where `seconds` do not.
     """
 
     status: Status
@@ -37,9 +38,11 @@ class Solution:
     reason: str | None = None
     seconds: float = 0.0
     selected: tuple[int, ...] | None = None
+    weights: tuple[float, ...] | None = None
     estimate: Estimate | None = None
     message: str | None = None
     scenario_values: tuple[float, ...] | None = field(default=None, repr=False)
+    work: int = field(default=0, repr=False)
     interrupted: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -58,6 +61,8 @@ class Solution:
             document["reason"] = self.reason
         if self.selected is not None:
             document["selected"] = list(self.selected)
+        if self.weights is not None:
+            document["weights"] = list(self.weights)
         if self.estimate is not None:
             document["estimate"] = asdict(self.estimate)
         if self.message is not None:

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 from hypothesis import settings
-from samples import TINY, edit_params, run, strict_json
+from samples import TINY, TINY_SELECTION, edit_params, run, strict_json
 
 from stochzoo.cli.main import main
 
@@ -19,6 +19,22 @@ def finished(tmp_path_factory):
     folder = parent / "tiny workspace"
     edit_params(folder, TINY)
     return folder, run(folder, "dvc", "repro")
+
+
+@pytest.fixture(scope="session")
+def selection(tmp_path_factory):
+    """The same for the predictors that pick scenarios, on `cflp`."""
+    parent = tmp_path_factory.mktemp("selection")
+    run(parent, "stochzoo", "init", "work")
+    edit_params(parent / "work", TINY_SELECTION)
+    run(parent / "work", "dvc", "repro")
+    return parent / "work"
+
+
+@pytest.fixture
+def selection_copy(selection, tmp_path, monkeypatch):
+    monkeypatch.chdir(folder := shutil.copytree(selection, tmp_path / "copy"))
+    return folder
 
 
 @pytest.fixture

@@ -41,12 +41,13 @@ def test_an_installed_package_makes_a_working_workspace_and_loads_its_models(rou
     monkeypatch.setitem(samples.ENVIRONMENT, "PATH", f"{python.parent}:{samples.ENVIRONMENT['PATH']}")
     program = (
         "from stochzoo import datasets, zoo\n"
-        "for card in zoo.models(): print(card.name, zoo.load(card.name).decide(datasets.generate('scflp')).status)\n"
+        "for name in (card.name for card in zoo.models() if not card.predictor.startswith('nn-')):\n"
+        "    print(name, zoo.load(name).decide(datasets.generate(name.split('/')[0], scenarios=4), k=1).status)\n"
         "print(zoo.__file__)"
     )
     *decided, location = run(tmp_path, python, "-c", program).stdout.splitlines()
     assert Path(location).is_relative_to(environment)
-    assert {f"scflp/{name} feasible" for name in ("linear", "ann", "lightgbm")} <= set(decided)
+    assert {f"{name} feasible" for name in ("scflp/linear", "scflp/ann", "scflp/lightgbm", "ndp/hgcn")} <= set(decided)
 
     run(tmp_path, python.parent / "stochzoo", "init", "work")
     for name in ("dvc.yaml", "params.yaml"):

@@ -62,11 +62,12 @@ class Training(Document):
 
 class HeldOut(Document):
     """`validation` chose the settings. The test scores, against the labels and against the extensive form's
-    own decisions, are added when a model is published."""
+    own decisions, and at each `k` for a model that picks scenarios, are added when a model is published."""
 
     validation: Scores
     test: Scores | None = None
     test_against_extensive: Scores | None = None
+    test_by_k: dict[str, Scores] | None = None
 
 
 class Card(Document):

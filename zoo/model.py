@@ -48,10 +48,11 @@ class Model:
         `objective` is None unless `evaluate` is true. `k` matters only to a model that picks scenarios.
         """
         options = Options(k=k, time_limit=time_limit, gap=gap, sample=sample, seed=seed, workers=workers)
-        self._check(problem)
+        self.check(problem)
         return run(self.predictor.decide, self.card.name, problem, options, evaluate=evaluate)
 
-    def _check(self, problem: Problem) -> None:
+    def check(self, problem: Problem) -> None:
+        """Raises UnsupportedError unless the model takes this problem."""
         card = self.card
         if not isinstance(problem, Problem):
             raise InputError(f"decide takes a Problem, as `datasets.read` gives, not a {type(problem).__name__}")

@@ -1,6 +1,9 @@
 """Finds models: those in the package by name, and a workspace's by folder."""
 
 import shutil
+from collections import defaultdict
+from collections.abc import Collection
+from operator import itemgetter
 from pathlib import Path
 
 import pyarrow.compute as pc
@@ -41,23 +44,31 @@ def model_folders(parent: Path) -> list[Path]:
     return [folder for folder in visible_folders(parent) if (folder / CARD).exists()]
 
 
-def publish(store: Store, dataset: str, shelf: Path) -> list[Path]:
-    """Copy a dataset's models to `shelf/<dataset>/<predictor>`, with their test results on their cards."""
+def publish(store: Store, dataset: str, shelf: Path, only: Collection[str] = ()) -> list[Path]:
+    """Copy a dataset's models, or `only` some, to `shelf/<dataset>/<predictor>`, with their test results."""
     results, published = store.read("results", dataset), []
-    for folder in model_folders(store.existing("models", dataset)):
+    folders = {folder.name: folder for folder in model_folders(store.existing("models", dataset))}
+    if unknown := [name for name in only if name not in folders]:
+        raise InputError(f"{dataset!r} has no model {unknown[0]!r}; it has {listing(folders, most=50)}")
+    for folder in (folders[name] for name in only or folders):
         card = Model.from_folder(folder).card
-        rows = results.filter((pc.field("method") == card.predictor) & pc.field("reference").is_valid())
+        runs = results.filter(pc.match_substring_regex(pc.field("method"), f"^{folder.name}(@|$)"))
+        rows = runs.filter(pc.field("method") == folder.name)
         if len(rows) == 0 or set(rows["model_id"].to_pylist()) != {card.identity()}:
             raise InputError(f"{folder}: has no test results since it was trained; run `dvc repro`")
         against_extensive = rows["extensive_gap_pct"]
+        by_k = defaultdict(list)
+        for row in sorted((row for row in runs.to_pylist() if row.get("k")), key=itemgetter("k")):
+            by_k[str(row["k"])].append(row["gap_pct"])
         held_out = HeldOut(
             validation=card.held_out.validation,
             test=Scores.of(rows["gap_pct"].to_pylist()),
             test_against_extensive=(
                 Scores.of(against_extensive.to_pylist()) if against_extensive.null_count < len(rows) else None
             ),
+            test_by_k={k: Scores.of(gaps) for k, gaps in by_k.items()} or None,
         )
-        published.append(shelf / dataset / card.predictor)
+        published.append(shelf / dataset / folder.name)
         with replacing(published[-1]) as draft:
             shutil.copytree(folder, draft)
             write_card(draft, card.model_copy(update={"held_out": held_out}))
@@ -74,4 +85,6 @@ def _shipped() -> dict[str, Path]:
 
 
 def _best(folders: list[Path]) -> Path:
-    return min(folders, key=lambda folder: read_card(folder).held_out.validation.rank())
+    """A model that was judged on only some of the validation instances cannot be compared with the rest."""
+    scores = {folder: read_card(folder).held_out.validation for folder in folders}
+    return min(folders, key=lambda folder: (-scores[folder].instances, scores[folder].rank()))

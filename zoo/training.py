@@ -1,7 +1,11 @@
 """The train stage: fit each candidate, and keep the one whose decisions cost least on validation data."""
 
-from collections.abc import Mapping
-from itertools import product
+import csv
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice, product
+from pathlib import Path
 from typing import Any
 
 import pyarrow.compute as pc
@@ -12,9 +16,10 @@ from stochzoo.datasets.digest import digest
 from stochzoo.datasets.instances import first_instance, instance_of
 from stochzoo.datasets.labelling.references import references
 from stochzoo.datasets.progress import track
-from stochzoo.datasets.store.tables import Store
-from stochzoo.datasets.validation import Document, validated
-from stochzoo.features import VIEWS
+from stochzoo.datasets.store.tables import NAME, Store
+from stochzoo.datasets.validation import Document, PositiveCount, validated
+from stochzoo.datasets.workers import run_tasks
+from stochzoo.features import VIEWS, FeatureView
 from stochzoo.solvers import InputError
 from stochzoo.solvers.evaluation import Evaluator
 from stochzoo.solvers.options import Options
@@ -25,74 +30,107 @@ from stochzoo.zoo.training_data import TrainingData
 
 
 class TrainSettings(Document):
-    """Under a predictor, a list holds the values to try. Every combination is a candidate."""
+    """Under a predictor, a list holds the values to try, and every combination is a candidate. An entry with a
+    `predictor` field is a variant of that one, under a name of its own. Validation keeps `k` scenarios."""
 
     view: str
+    k: PositiveCount = Options.k
     predictors: dict[str, dict[str, Any] | None] = Field(min_length=1)
 
 
-def train(store: Store, dataset: str, settings: TrainSettings, pipeline: Mapping[str, Any]) -> list[Card]:
+@dataclass(frozen=True)
+class _Run:
+    """What the predictors of one run of the stage share."""
+
+    store: Store
+    settings: TrainSettings
+    training: Training
+    models: Path
+    curves: Path
+    scratch: Path
+
+
+def train(
+    store: Store, dataset: str, settings: TrainSettings, pipeline: Mapping[str, Any], workers: int | None
+) -> list[Card]:
     """`pipeline` is the settings that made the data, for the cards. Test instances are never read."""
-    grids = {name: _grid(dataset, name, grid or {}) for name, grid in settings.predictors.items()}
-    data, example = TrainingData(store, dataset, VIEWS[settings.view]), first_instance(store, dataset)
-    validation = [
-        (Evaluator(instance_of(row).problem()), reference)
-        for row, reference in references(store, dataset, "validation")
-    ]
-    labels = store.read("labels", dataset, ["instance_id", "split", "objective", "rs"])
-    data_hash = digest(labels.filter(pc.field("split") != "test").to_pylist())
-    cards = []
-    with store.rebuilding("models", dataset) as models:
-        for name, grid in grids.items():
-            predictor, chosen, tried = _select(name, grid, data, validation)
-            (folder := models / name).mkdir()
-            predictor.save(folder)
-            view = predictor.view
-            card = Card(
-                name=f"{dataset}/{name}",
-                family=example.family,
-                predictor=name,
-                size=None if view is None else example.size(),
-                view=None if view is None else ViewReference(name=view.name, version=view.version),
-                settings=chosen.settings,
-                held_out=HeldOut(validation=chosen.validation),
-                training=Training(
-                    dataset=dataset,
-                    data_hash=data_hash,
-                    instances=len(labels.filter(pc.field("split") == "train")),
-                    pipeline=dict(pipeline),
-                    candidates=tried,
-                ),
-                sha256=checksums(folder),
-            )
-            write_card(folder, card)
-            cards.append(card)
-    return cards
+    grids = [(name, *_grid(dataset, name, grid or {})) for name, grid in settings.predictors.items()]
+    view, labels = VIEWS[settings.view], store.read("labels", dataset, ["instance_id", "split", "objective", "rs"])
+    training = Training(
+        dataset=dataset,
+        data_hash=digest(labels.filter(pc.field("split") != "test").to_pylist()),
+        instances=len(labels.filter(pc.field("split") == "train")),
+        pipeline=dict(pipeline),
+        candidates=[],
+    )
+    store = Store(store.workspace.resolve())  # a worker may have been started in another folder
+    with (
+        store.scratch("train", dataset) as scratch,
+        store.rebuilding("models", dataset) as models,
+        store.rebuilding("curves", dataset) as curves,
+    ):
+        checkpoints = scratch / digest([training.model_dump(), view.name, view.version])
+        tasks = [(_Run(store, settings, training, models, curves, checkpoints), *grid) for grid in grids]
+        return list(track(run_tasks(_train, tasks, workers, in_order=True), len(tasks), f"Training on {dataset}"))
 
 
-def _grid(dataset: str, name: str, grid: dict[str, Any]) -> list[Document]:
-    place, model = f"train.{dataset}.predictors.{name}", PREDICTORS[name].Settings
-    choices = {key: value if isinstance(value, list) else [value] for key, value in grid.items()}
+def _grid(dataset: str, name: str, grid: dict[str, Any]) -> tuple[str, list[Document]]:
+    place, kind = f"train.{dataset}.predictors.{name}", str(grid.get("predictor", name))
+    if not re.fullmatch(NAME, name) or name == "best":
+        raise InputError(f"params.yaml: {place}: a name may hold only letters, digits, '-' and '_', and not be 'best'")
+    choices = {key: value if isinstance(value, list) else [value] for key, value in grid.items() if key != "predictor"}
     if empty := [key for key, values in choices.items() if not values]:
         raise InputError(f"params.yaml: {place}.{empty[0]} lists no values to try")
     combinations = (dict(zip(choices, values, strict=True)) for values in product(*choices.values()))
-    return [validated(model, combination, "params.yaml", place) for combination in combinations]
+    return kind, [validated(PREDICTORS[kind].Settings, each, "params.yaml", place) for each in combinations]
+
+
+def _train(run: _Run, name: str, kind: str, grid: list[Document]) -> Card:
+    dataset = run.training.dataset
+    predictor, chosen, tried = _select(run, name, PREDICTORS[kind], grid)
+    (folder := run.models / name).mkdir()
+    predictor.save(folder)
+    if predictor.curve:
+        _write_curve(run.curves / f"{name}.csv", predictor.curve)
+    view, example = predictor.view, first_instance(run.store, dataset)
+    card = Card(
+        name=f"{dataset}/{name}",
+        family=example.family,
+        predictor=kind,
+        size=example.size() if isinstance(view, FeatureView) else None,
+        view=None if view is None else ViewReference(name=view.name, version=view.version),
+        settings=chosen.settings,
+        held_out=HeldOut(validation=chosen.validation),
+        training=run.training.model_copy(update={"candidates": tried}),
+        sha256=checksums(folder),
+    )
+    write_card(folder, card)
+    return card
 
 
 def _select(
-    name: str, grid: list[Document], data: TrainingData, validation: list[tuple[Evaluator, float]]
+    run: _Run, name: str, kind: type[Predictor], grid: list[Document]
 ) -> tuple[Predictor, Candidate, list[Candidate]]:
-    fitted = []
-    for settings in track(grid, len(grid), f"Training {name}"):
+    dataset, fitted = run.training.dataset, []
+    data = TrainingData(run.store, dataset, VIEWS[run.settings.view], run.scratch / name)
+    rows = islice(references(run.store, dataset, "validation"), kind.most_validations)
+    problems = [(instance_of(row).problem(), reference) for row, reference in rows]
+    evaluators = [Evaluator(problem).remembering() for problem, _ in problems]
+    for settings in grid:
+        gaps: list[float | None] = []
         with threadpool_limits(1):
-            predictor = PREDICTORS[name].fit(data, settings)
-        scores = Scores.of([_gap(predictor, evaluate, reference) for evaluate, reference in validation])
-        fitted.append((predictor, Candidate(settings=settings.model_dump(), validation=scores)))
+            predictor = kind.fit(data, settings)
+            for (problem, reference), evaluate in zip(problems, evaluators, strict=True):
+                x = predictor.decide(problem, Options(k=run.settings.k)).x
+                objective = None if x is None else evaluate(x).objective
+                gaps.append(None if objective is None else gap_pct(objective, reference, problem.sense))
+        fitted.append((predictor, Candidate(settings=settings.model_dump(), validation=Scores.of(gaps))))
     best, chosen = min(fitted, key=lambda pair: pair[1].validation.rank())
     return best, chosen, [candidate for _, candidate in fitted]
 
 
-def _gap(predictor: Predictor, evaluate: Evaluator, reference: float) -> float | None:
-    x = predictor.decide(evaluate.problem, Options()).x
-    objective = None if x is None else evaluate(x).objective
-    return None if objective is None else gap_pct(objective, reference, evaluate.problem.sense)
+def _write_curve(path: Path, curve: Sequence[Mapping[str, float]]) -> None:
+    with path.open("w", newline="") as file:
+        writer = csv.DictWriter(file, curve[0], lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(curve)

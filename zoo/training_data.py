@@ -1,22 +1,52 @@
 """What a predictor may learn from: a dataset's training split, and nothing else."""
 
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
+from operator import itemgetter
+from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from stochzoo.datasets.digest import digest
 from stochzoo.datasets.instances import instance_of, stored_rows
 from stochzoo.datasets.store.tables import Store
-from stochzoo.features import FeatureView
-from stochzoo.features.stage import read_features
-from stochzoo.solvers import InputError
+from stochzoo.datasets.validation import Document
+from stochzoo.features.stage import feature_shards, read_features
+from stochzoo.features.view import Arrays, ProblemView, View
+from stochzoo.solvers import InputError, Problem
 from stochzoo.solvers.arrays import Floats
+from stochzoo.solvers.problem import sign
+
+
+@dataclass(frozen=True, eq=False)
+class CostTable:
+    """One instance's decisions `x`, with their `objectives` and their whole `costs` in each scenario, to minimise."""
+
+    x: Floats
+    objectives: Floats
+    costs: Floats
+
+    @property
+    def scale(self) -> float:
+        return max(abs(float(self.objectives.min())), 1e-9)
+
+    def gap_pct(self, objectives: Floats) -> Floats:
+        return 100 * (objectives - self.objectives.min()) / self.scale
+
+    def distance(self, x: Floats) -> Floats:
+        """From the best decision, as the sum of the differences."""
+        return np.abs(x - self.x[self.objectives.argmin()]).sum(axis=-1)
 
 
 class TrainingData:
-    def __init__(self, store: Store, dataset: str, view: FeatureView) -> None:
-        self.view = view
+    """`scratch` is a folder for checkpoints, which lasts until the stage has succeeded."""
+
+    def __init__(self, store: Store, dataset: str, view: View, scratch: Path = Path()) -> None:
+        self.view, self._scratch = view, scratch
         self._store, self._dataset = store, dataset
         instances = store.read("instances", dataset, ["instance_id", "split"])
         self._ids = instances.filter(pc.field("split") == "train")["instance_id"]
@@ -24,6 +54,48 @@ class TrainingData:
     def table(self, name: str) -> pa.Table:
         """The training instances' rows of a table in the store, such as `labels` or `scenario_values`."""
         return self._store.read(name, self._dataset).filter(pc.field("instance_id").isin(self._ids))
+
+    def checkpoint(self, settings: Document) -> Path:
+        return self._scratch / f"{digest(settings.model_dump())}.safetensors"
+
+    @cached_property
+    def problems(self) -> dict[str, Problem]:
+        rows = stored_rows(self._store, self._dataset, ["train"])
+        return {row["instance_id"]: instance_of(row).problem() for row in rows}
+
+    @cached_property
+    def arrays(self) -> dict[str, Arrays]:
+        """Each instance's row of a `ProblemView`."""
+        if not isinstance(view := self.view, ProblemView):
+            raise InputError(f"the feature view {view.name!r} is a table, and this predictor needs one such as 'graph'")
+        found: dict[str, Arrays] = {}
+        for shard in feature_shards(self._store, self._dataset, view):
+            shard = shard.filter(pc.field("instance_id").isin(self._ids))
+            found |= {key: view.of_row(shard, index) for index, key in enumerate(shard["instance_id"].to_pylist())}
+        self._require_features(len(self._ids) - len(found))
+        return found
+
+    @cached_property
+    def cost_tables(self) -> dict[str, CostTable]:
+        """The labelled decision and its rivals, for each instance that has a decision."""
+        senses = {row["instance_id"]: sign(row["sense"]) for row in self.table("labels").to_pylist()}
+        values = pl.DataFrame(self.table("scenario_values")).group_by("decision_id").agg("probability", "value")
+        by_decision = {key: (np.array(weights), np.array(costs)) for key, weights, costs in values.iter_rows()}
+        tables = {}
+        for key, group in groupby(self.table("decisions").to_pylist(), itemgetter("instance_id")):
+            rows = list(group)
+            probability, second = map(np.array, zip(*(by_decision[row["decision_id"]] for row in rows), strict=True))
+            objectives = np.array([row["objective"] for row in rows])
+            costs = second + (objectives - second @ probability[0])[:, None]
+            x = np.array([[value for _, value in row["x"]] for row in rows])
+            tables[key] = CostTable(x, senses[key] * objectives, senses[key] * costs)
+        if not tables:
+            raise InputError(f"no training instance of {self._dataset!r} has a labelled decision")
+        return tables
+
+    def _require_features(self, lacking: int) -> None:
+        if lacking:
+            raise InputError(f"the features of {self._dataset!r} are older than its instances; run `dvc repro`")
 
     @cached_property
     def scenario_examples(self) -> tuple[Floats, Floats]:
@@ -42,7 +114,6 @@ class TrainingData:
                 offsets[row["instance_id"]] = [rs[name] for name in scenarios.parameters] - scenarios.mean()
         features = read_features(self._store, self._dataset, self.view)
         rows = pc.index_in(pa.array(list(offsets)), features["instance_id"])
-        if rows.null_count:
-            raise InputError(f"the features of {self._dataset!r} are older than its instances; run `dvc repro`")
+        self._require_features(rows.null_count)
         features = features.take(rows).drop_columns(["dataset", "instance_id"])
         return np.column_stack([column.to_numpy() for column in features.columns]), np.array([*offsets.values()])

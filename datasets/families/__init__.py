@@ -7,6 +7,7 @@ FAMILIES: Registry[type[Family]] = Registry(
     "family",
     {
         "cflp": "stochzoo.datasets.families.cflp.instance:Cflp",
+        "ndp": "stochzoo.datasets.families.ndp.instance:Ndp",
         "scflp": "stochzoo.datasets.families.scflp.instance:Scflp",
     },
 )

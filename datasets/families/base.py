@@ -11,7 +11,7 @@ from stochzoo.datasets.digest import digest
 from stochzoo.datasets.notes import note
 from stochzoo.datasets.probability import normalised
 from stochzoo.datasets.validation import Document, NonNegative, validated
-from stochzoo.solvers import Problem, Scenarios
+from stochzoo.solvers import Problem, Scenarios, UnsupportedError
 from stochzoo.solvers.arrays import Floats
 
 # Yields guesses at a representative scenario for the labelled `x`. Calling the last argument with a scenario
@@ -63,6 +63,16 @@ class Family(Document):
     @abstractmethod
     def scenario_fields(self, values: Floats) -> dict[str, Any]:
         """The reverse of `scenario_matrix`."""
+
+    def rescaled(self, cost: float, quantity: float) -> Self:
+        """A copy with the same best decisions: all costs are `cost` times these, all amounts `quantity` times."""
+        raise UnsupportedError(f"instances of the {self.family} family cannot be rescaled")
+
+    def _times(self, **factors: float) -> Self:
+        """A copy with each named field, or array of `scenarios`, multiplied."""
+        record = self.record()
+        changed = {name: np.multiply(record[name], factor).tolist() for name, factor in factors.items()}
+        return self.from_record({"family": self.family, "name": self.name, **record, **changed, "scenarios": None})
 
     def rebuild(self, scenarios: Scenarios) -> Problem:
         fields = {**self.scenario_fields(scenarios.values), "probability": scenarios.probability.tolist()}

@@ -26,6 +26,14 @@ class RepresentativeSettings(Document):
     tolerance: NonNegative = 0.01
 
 
+class RivalSettings(Document):
+    count: PositiveCount = 15
+    most_k: PositiveCount = 5
+    gap: NonNegative = 1e-3
+    splits: list[Split] = Field(default=["train"])
+
+
 class LabelSettings(Document):
     methods: dict[str, SolveSettings] = Field(min_length=1)
     representative: RepresentativeSettings | None = None
+    rivals: RivalSettings | None = None

@@ -14,7 +14,9 @@ from stochzoo.datasets.store.tables import Store, shard_files, visible_folders
 from stochzoo.solvers import InputError
 from stochzoo.solvers.errors import listing
 
-_TABLES = ("labels", "scenario_values", "solves", "results")
+_TABLES = ("labels", "decisions", "scenario_values", "solves", "results")
+# Columns that a file of the same format may lack.
+_OPTIONAL = {"instances": "NULL::DOUBLE AS cost_scale", "results": "NULL::BIGINT AS k"}
 _LEADERBOARD = """
 SELECT dataset, method,
        count(*) AS instances,
@@ -26,7 +28,8 @@ SELECT dataset, method,
        avg(extensive_gap_pct) AS mean_extensive_gap_pct,
        max(extensive_gap_pct) AS max_extensive_gap_pct,
        avg(match_seconds) AS mean_match_seconds,
-       count(*) FILTER (matched) AS matched
+       count(*) FILTER (matched) AS matched,
+       max(k) AS k
 FROM results GROUP BY dataset, method ORDER BY dataset, failed, mean_gap_pct, method
 """
 
@@ -76,11 +79,13 @@ def _views(store: Store) -> dict[str, str]:
         for folder in _filled(dataset):
             by_view[folder.name].append(folder)
 
-    common = ", ".join(map(_identifier, INSTANCES.names))
-    views = {"instances": " UNION ALL ".join(_select(folders, common) for folders in by_family.values())}
+    common = f"COLUMNS('^({'|'.join(INSTANCES.names)})$')"
+    views = {"instances": " UNION ALL BY NAME ".join(_select(folders, common) for folders in by_family.values())}
     views |= {f"instances_{family}": _select(folders) for family, folders in by_family.items()}
     views |= {f"features_{view}": _select(folders) for view, folders in by_view.items()}
     views |= {table: _select(folders) for table in _TABLES if (folders := _filled(store.root / table))}
+    for view in views.keys() & _OPTIONAL:
+        views[view] += f" UNION ALL BY NAME SELECT {_OPTIONAL[view]} WHERE false"
     return views | ({"leaderboard": _LEADERBOARD} if "results" in views else {})
 
 

@@ -19,6 +19,7 @@ def write_file(path: Path, table: pa.Table) -> None:
 
 
 def read_file(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
+    """A column that was added to a table after this file was written is left out."""
     with opened(path) as file:
         return file.read(columns)
 

@@ -14,7 +14,9 @@ TRACE = pa.list_(pa.struct({"seconds": REAL, "incumbent": REAL}))
 
 _KEY = {"dataset": TEXT, "instance_id": TEXT}
 
-INSTANCES = pa.schema({**_KEY, "group_id": TEXT, "family": TEXT, "name": TEXT, "split": TEXT, "scenarios": WHOLE})
+INSTANCES = pa.schema(
+    {**_KEY, "group_id": TEXT, "family": TEXT, "name": TEXT, "split": TEXT, "scenarios": WHOLE, "cost_scale": REAL}
+)
 LABELS = pa.schema(
     {
         **_KEY,
@@ -31,6 +33,7 @@ LABELS = pa.schema(
         "rs_gap_pct": REAL,
     }
 )
+DECISIONS = pa.schema({**_KEY, "decision_id": TEXT, "objective": REAL, "x": NAMED_VALUES})
 SCENARIO_VALUES = pa.schema({**_KEY, "decision_id": TEXT, "scenario": WHOLE, "probability": REAL, "value": REAL})
 SOLVES = pa.schema(
     {
@@ -57,6 +60,7 @@ RESULTS = pa.schema(
         "match_seconds": REAL,
         "matched": pa.bool_(),
         "model_id": TEXT,
+        "k": WHOLE,
     }
 )
 

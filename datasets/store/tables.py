@@ -20,6 +20,8 @@ T = TypeVar("T")
 # Instances a file. A stage holds one shard at a time, so its memory does not grow with the dataset.
 SHARD = 1000
 
+NAME = r"(?a)\w[\w-]*"  # of a dataset or a model
+
 _MADE_BY = {"instances": "generate", "features": "featurize", "results": "benchmark", "models": "train"}
 
 
@@ -34,7 +36,7 @@ class Store:
         return self.workspace / "data"
 
     def folder(self, table: str, dataset: str) -> Path:
-        if not re.fullmatch(r"\w[\w-]*", dataset, re.ASCII):
+        if not re.fullmatch(NAME, dataset):
             raise InputError(f"a dataset's name may hold only letters, digits, '-' and '_', not {dataset!r}")
         return self.root / table / dataset
 
@@ -65,6 +67,14 @@ class Store:
         with replacing(folder) as draft:
             draft.mkdir()
             yield draft
+
+    @contextmanager
+    def scratch(self, stage: str, dataset: str) -> Iterator[Path]:
+        """A folder from which a stopped stage resumes. It is deleted when the block ends well."""
+        folder = self.folder("scratch", dataset) / stage
+        folder.mkdir(parents=True, exist_ok=True)
+        yield folder
+        shutil.rmtree(folder)
 
     @contextmanager
     def writing(self, table: str, dataset: str) -> Iterator[Callable[[pa.Table], None]]:

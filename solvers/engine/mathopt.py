@@ -33,6 +33,8 @@ _SLOW_TO_START = (
     "mip_heuristic_run_rins",
     "mip_heuristic_run_root_reduced_cost",
 )
+# SCIP on a small network design: it closes the gap at the root, where restarts and late rounds of cuts double its time.
+_LEAN_SCIP = {"presolving/maxrestarts": 0, "separating/maxroundsroot": 10, "branching/pscost/priority": 100_000}
 _NO_CALLBACK = callback_pb2.CallbackRegistrationProto()
 
 
@@ -59,6 +61,9 @@ def solve_program(
     parameters = _parameters(program, backend, gap, time_limit, node_limit, seed)
     if brief and backend == "highs" and len(program.cost) <= _SMALL:
         parameters.highs.bool_options.update(dict.fromkeys(_SLOW_TO_START, False))
+    if brief and backend == "scip":
+        parameters.gscip.heuristics = parameters.gscip.presolve = "FAST"
+        parameters.gscip.int_params.update(_LEAN_SCIP)
     start = model_parameters_pb2.ModelSolveParametersProto()
     if hint is not None and program.integer.any():
         fill(start.solution_hints.add().variable_values, hint)
@@ -143,4 +148,5 @@ def _outcome(result: Any, backend: str, duals: bool) -> Outcome:
         best.objective_value,
         bound,
         np.array(result.solutions[0].dual_solution.dual_values.values) if duals else None,
+        iterations=result.solve_stats.simplex_iterations,
     )

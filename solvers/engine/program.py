@@ -35,6 +35,7 @@ class Outcome:
     bound: float | None = None
     duals: Floats | None = None
     interrupted: bool = False
+    iterations: int = 0
 
 
 def with_rows(program: Program, matrix: sparse.csr_array, lower: Floats, upper: Floats) -> Program:

@@ -8,11 +8,10 @@ from scipy import sparse
 
 from stochzoo.solvers.arrays import Floats
 from stochzoo.solvers.decision import cleaned, violation
-from stochzoo.solvers.distributions.scenarios import Scenarios
 from stochzoo.solvers.engine.mathopt import solve_program
 from stochzoo.solvers.engine.program import Program, with_columns, with_rows
 from stochzoo.solvers.extensive_form import extensive_form
-from stochzoo.solvers.problem import restricted
+from stochzoo.solvers.problem import standing_in
 from stochzoo.solvers.recourse.general import value_of
 from stochzoo.solvers.search import InfeasibleError, Search
 
@@ -52,8 +51,7 @@ class Repair:
         if not self._held:
             sides = first.row_lower, first.row_upper
             return Program(first.cost, first.lower, first.upper, first.integer, first.matrix, *sides)
-        held = Scenarios(problem.scenarios.parameters, self._search.evaluator.distinct[self._held])
-        return extensive_form(restricted(problem, held))
+        return extensive_form(standing_in(problem, self._search.evaluator.distinct[self._held]))
 
 
 def _with_distance(program: Program, guess: Floats) -> Program:

@@ -6,12 +6,14 @@ import numpy as np
 
 from stochzoo.solvers.arrays import Floats
 from stochzoo.solvers.decision import to_names
-from stochzoo.solvers.distributions.scenarios import Scenarios
 from stochzoo.solvers.exact.extensive import extensive
 from stochzoo.solvers.exact.facility import enumerate_facilities
+from stochzoo.solvers.exact.lshaped.method import lshaped
+from stochzoo.solvers.exact.lshaped.table import has_table
 from stochzoo.solvers.options import Clock, Options
-from stochzoo.solvers.problem import Problem, restricted
+from stochzoo.solvers.problem import Problem, standing_in
 from stochzoo.solvers.solution import Solution
+from stochzoo.solvers.structure.assignment import recognise_assignment
 
 
 def mean(problem: Problem, options: Options) -> Solution:
@@ -32,8 +34,7 @@ def mean(problem: Problem, options: Options) -> Solution:
 
 def solve_surrogate(problem: Problem, scenario: Floats, options: Options) -> Solution:
     """The best decision for one made-up scenario. It obeys the first stage's constraints, and has no bound."""
-    surrogate = restricted(problem, Scenarios(problem.scenarios.parameters, scenario[None]))
-    solution = solve_stand_in(surrogate, options)
+    solution = solve_stand_in(standing_in(problem, scenario), options)
     if solution.x is None:
         # Nothing follows for the real scenarios from a made-up one.
         message = f"with one stand-in scenario, {solution.message}"
@@ -46,5 +47,7 @@ def solve_stand_in(stand_in: Problem, options: Options) -> Solution:
     x = enumerate_facilities(stand_in) if options.backend is None else None
     if x is not None:
         return Solution(status="feasible", sense=stand_in.sense, x=to_names(stand_in.first, x))
-    solution = extensive(stand_in, replace(options, progress=None))
-    return replace(solution, bound=None, status=solution.status if solution.x is None else "feasible")
+    compiled = options.backend is None and options.compiled and has_table(stand_in) and recognise_assignment(stand_in)
+    solution = (lshaped if compiled else extensive)(stand_in, replace(options, progress=None))
+    status = solution.status if solution.x is None else "feasible"
+    return replace(solution, status=status, objective=None, scenario_values=None, bound=None, method="", reason=None)

@@ -24,6 +24,10 @@ class Cuts:
     def at(self, x: Floats) -> Floats:
         return np.where(self.infeasible, np.inf, self.constant + self.slope @ x)
 
+    def feasibility(self) -> Floats:
+        """The distinct feasibility cuts, each a row of its constant and then its slope."""
+        return np.unique(np.c_[self.constant, self.slope][self.infeasible], axis=0)
+
     @staticmethod
     def joined(parts: list["Cuts"]) -> "Cuts":
         return Cuts(*(np.concatenate([getattr(part, name) for part in parts]) for name in Cuts.__annotations__))

@@ -66,6 +66,23 @@ def test_dual_decomposition_is_exact(case):
     assert_optimal(problem, solve(problem, "dual-decomposition"), reference)
 
 
+@pytest.mark.parametrize("case", [(*case, True) for case in CASES if not case[2]], ids=str)
+def test_partition_is_exact(case):
+    problem, reference = solved(case)
+    assert_optimal(problem, solve(problem, "partition"), reference)
+    assert_sound(problem, solve(problem, "partition", node_limit=2), reference)
+
+
+def test_partition_needs_convex_recourse_and_few_groups():
+    for case in ((0, "binary", False), (0, "binary", True, True)):
+        with pytest.raises(UnsupportedError, match="costs and matrix are not random"):
+            solve(mixed_problem(*case), "partition")
+    problem = datasets.generate("ndp", intermediates=3, scenarios=30)
+    assert_optimal(problem, solve(problem, "partition", node_limit=6), solve(problem, "extensive"))
+    assert solve(farmer(), "partition").objective == pytest.approx(108_390, rel=1e-4)
+    assert choose(datasets.generate("ndp"))[0] == "partition"
+
+
 @pytest.mark.parametrize("case", CASES[::2], ids=str)
 def test_the_heuristics_give_a_feasible_decision_and_a_valid_bound(case):
     problem, reference = solved(case)

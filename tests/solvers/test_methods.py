@@ -32,8 +32,8 @@ def test_extensive_finds_the_enumerated_optimum(seed, backend):
         assert solution.bound == pytest.approx(optimum, abs=1e-6)
 
 
-# These two need a binary first stage here, and test_decomposition.py covers them.
-GENERAL = [method for method in METHODS if method not in ("lshaped", "tabu")]
+# These do not take every problem, and test_decomposition.py covers them.
+GENERAL = [method for method in METHODS if method not in ("lshaped", "partition", "tabu")]
 
 
 @pytest.mark.parametrize("method", GENERAL)

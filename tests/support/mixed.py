@@ -8,13 +8,15 @@ from stochzoo.solvers import Effect, Problem, Scenarios, Stage
 SHAPES = [(first, whole) for first in ("binary", "continuous", "mixed", "free", "side") for whole in (False, True)]
 
 
-def mixed_problem(seed, first_kind, integer_recourse):
-    """`free` has no upper bounds. In `side`, a continuous variable is in the first stage only.
+def mixed_problem(seed, first_kind, integer_recourse, convex=False):
+    """With `convex`, the second stage's costs and matrix are not random, and there are more scenarios.
+
+    `free` has no upper bounds. In `side`, a continuous variable is in the first stage only.
 
     Half have complete recourse, a quarter have a scenario of probability 0, and some are infeasible.
     """
     rng = np.random.default_rng(seed)
-    width, columns, rows, count = 4, 4, 3, int(rng.integers(2, 6))
+    width, columns, rows, count = 4, 4, 3, int(rng.integers(2, 6)) + 20 * convex
     direction, complete = rng.choice([1, -1]), rng.random() < 0.5
     integer = {"binary": [1] * 4, "mixed": [1, 1, 0, 0], "side": [1, 1, 1, 0]}.get(first_kind, [0] * 4)
     upper = {"binary": 1, "side": [1, 1, 1, 3], "free": np.inf}.get(first_kind, 3)
@@ -46,6 +48,7 @@ def mixed_problem(seed, first_kind, integer_recourse):
         Effect("recourse", 4, row=0, column=1, factor=0.5),
         Effect("upper", 4, column=2, factor=0.5),
     ]
+    effects = [effect for effect in effects if not (convex and effect.target in ("cost", "recourse"))]
     probability = rng.dirichlet(np.ones(count)) * np.append(rng.random() < 0.75, np.ones(count - 1))
     scenarios = Scenarios(list("abcde"), rng.integers(-2, 3, (count, 5)), probability / probability.sum())
     sense = "min" if direction > 0 else "max"

@@ -72,7 +72,7 @@ def strict_json(text):
 
 
 def edit_params(folder, changes):
-    """Set each dotted key of a workspace's params.yaml."""
+    """Set each dotted key of a workspace's params.yaml. The value `...` deletes it."""
     yaml, path = YAML(), folder / "params.yaml"
     params = yaml.load(path)
     for key, value in changes.items():
@@ -81,10 +81,18 @@ def edit_params(folder, changes):
         for parent in parents:
             section = section[parent]
         section[last] = value
+        if value is ...:
+            del section[last]
     yaml.dump(params, path)
 
 
+def without(*datasets):
+    stages = ("generate", "label", "featurize", "train", "benchmark")
+    return {f"{stage}.{dataset}": ... for stage in stages for dataset in datasets}
+
+
 TINY = {
+    **without("cflp", "ndp"),
     "workers": 2,
     "generate.scflp.instances": {"train": 30, "validation": 6, "test": 4},
     "generate.scflp.size": {"sites": 4, "scenarios": 6},
@@ -94,4 +102,33 @@ TINY = {
         "ann": {"width": 8, "epochs": 5},
         "lightgbm": {"trees": 5, "min_leaf_size": 3},
     },
+}
+
+TINY_SELECTION = {
+    **without("scflp", "ndp"),
+    "workers": 1,
+    "generate.cflp.instances": {"train": 6, "validation": 3, "test": 3},
+    "generate.cflp.size": {"facilities": 5, "customers": 8, "scenarios": 16},
+    "label.cflp.rivals": {"count": 5, "most_k": 2},
+    "train.cflp.k": 2,
+    "train.cflp.predictors": {
+        "hgcn": {"iterations": 4, "instances": 3, "most_k": 3},
+        "paper": {
+            "predictor": "hgcn",
+            **{"iterations": 2, "instances": 3, "draws": 1, "update_epochs": 2, "high_level": "complete"},
+            **{"centred": False, "costs": False, "balance": False},
+            **{"reward": ["agreement", "cost"], "feedback": "solver", "work_weight": 0.001},
+        },
+        **{name: {"iterations": 3} for name in ("cvae-sip", "cvae-sipa", "cvae-h")},
+        **{name: {"decisions": 20, "steps": 20, "width": 4, "copies": 2} for name in ("nn-e", "nn-p")},
+        "quantile": {"level": [0.4, 1.0]},
+    },
+    "benchmark.cflp.k": [3, 2],
+    "generate.wide": {
+        "family": "cflp",
+        "instances": {"test": 2},
+        "size": {"facilities": 6, "customers": 9, "scenarios": 9},
+    },
+    "label.wide": {"methods": {"lshaped": {}}},
+    "transfer.wide": {"source": "cflp", "k": 4, "models": {"hgcn": {}}},
 }

@@ -23,8 +23,9 @@ def unseen():
 
 
 def test_the_zoo_lists_its_models():
-    assert [card.name for card in zoo.models()] == SHIPPED
-    best = min(zoo.models(), key=lambda card: card.held_out.validation.mean_gap_pct)
+    cards = [card for card in zoo.models() if card.family == "scflp"]
+    assert [card.name for card in cards] == SHIPPED
+    best = min(cards, key=lambda card: card.held_out.validation.mean_gap_pct)
     assert zoo.load("scflp/best").card == best
 
 

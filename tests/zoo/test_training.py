@@ -34,7 +34,7 @@ def test_a_regression_learns_and_survives_saving(name, tmp_path):
     assert np.sqrt(np.mean((predicted - offsets[3000:]) ** 2)) < 0.35 * offsets.std(axis=0).min()
 
 
-@pytest.mark.parametrize("name", list(PREDICTORS))
+@pytest.mark.parametrize("name", ["ann", "lightgbm", "linear", "scaled-mean"])
 def test_the_kept_candidate_has_the_cheapest_validation_decisions(name, finished):
     model = zoo.load(finished[0] / "data/models/scflp" / name)
     gaps = [

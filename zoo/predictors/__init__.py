@@ -7,9 +7,16 @@ PREDICTORS: Registry[type[Predictor]] = Registry(
     "predictor",
     {
         "ann": "stochzoo.zoo.predictors.ann:Ann",
+        "cvae-h": "stochzoo.zoo.predictors.cvae:Hierarchical",
+        "cvae-sip": "stochzoo.zoo.predictors.cvae:Sip",
+        "cvae-sipa": "stochzoo.zoo.predictors.cvae:Sipa",
+        "hgcn": "stochzoo.zoo.hgcn.predictor:Hgcn",
         "lightgbm": "stochzoo.zoo.predictors.boosting:Boosting",
         "linear": "stochzoo.zoo.predictors.linear:Linear",
-        "scaled-mean": "stochzoo.zoo.predictors.scaled_mean:ScaledMean",
+        "nn-e": "stochzoo.zoo.predictors.neur2sp:Expected",
+        "nn-p": "stochzoo.zoo.predictors.neur2sp:PerScenario",
+        "quantile": "stochzoo.zoo.predictors.tuned:Quantile",
+        "scaled-mean": "stochzoo.zoo.predictors.tuned:ScaledMean",
     },
 )
 

@@ -1,14 +1,19 @@
 """What a predictor promises."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from stochzoo.datasets.validation import Document
-from stochzoo.features import FeatureView
+from stochzoo.datasets.files import read_json, write_json
+from stochzoo.datasets.validation import Document, validated
+from stochzoo.features.view import View
 from stochzoo.solvers import Problem, Solution
 from stochzoo.solvers.options import Options
 from stochzoo.zoo.training_data import TrainingData
+
+WEIGHTS = "weights.safetensors"
+_SETTINGS = "settings.json"
 
 
 class Predictor(ABC):
@@ -17,8 +22,17 @@ class Predictor(ABC):
     Settings: ClassVar[type[Document]]
     """One candidate's settings, as params.yaml gives them."""
 
-    view: FeatureView | None = None
-    """The features that it reads, if any. A predictor with a view takes one size of problem."""
+    view: View | None = None
+    """The features that it reads, if any. A predictor with a `FeatureView` takes one size of problem."""
+
+    takes_k: ClassVar[bool] = False
+    """Whether its decision depends on `k`."""
+
+    most_validations: ClassVar[int | None] = None
+    """The most validation instances to judge it on, if its decisions are dear."""
+
+    curve: Sequence[Mapping[str, float]] = ()
+    """After `fit`, a row for each step of training, with its `step` and `loss`."""
 
     @classmethod
     @abstractmethod
@@ -31,9 +45,17 @@ class Predictor(ABC):
 
     @classmethod
     @abstractmethod
-    def load(cls, folder: Path, view: FeatureView | None) -> Self:
+    def load(cls, folder: Path, view: View | None) -> Self:
         """Read what `save` wrote. The checksums have been verified."""
 
     @abstractmethod
     def decide(self, problem: Problem, options: Options) -> Solution:
         """The decision. It need not be evaluated."""
+
+    @staticmethod
+    def write_settings(folder: Path, settings: Document) -> None:
+        write_json(folder / _SETTINGS, settings.model_dump())
+
+    @classmethod
+    def read_settings(cls, folder: Path) -> Any:
+        return validated(cls.Settings, read_json(folder / _SETTINGS), str(folder / _SETTINGS))

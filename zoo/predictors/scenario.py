@@ -7,17 +7,15 @@ from typing import Any, Self
 import numpy as np
 from safetensors.numpy import load_file, save
 
-from stochzoo.features import FeatureView
+from stochzoo.features.view import FeatureView, View
 from stochzoo.solvers import InputError, Problem, Scenarios, Solution
 from stochzoo.solvers.arrays import Floats
 from stochzoo.solvers.heuristics.surrogate import solve_surrogate
 from stochzoo.solvers.options import Options
-from stochzoo.zoo.predictors.base import Predictor
+from stochzoo.zoo.predictors.base import WEIGHTS, Predictor
 from stochzoo.zoo.training_data import TrainingData
 
 Weights = dict[str, np.ndarray]
-
-_WEIGHTS = "weights.safetensors"
 
 
 class ScenarioPredictor(Predictor):
@@ -65,6 +63,8 @@ class Regression(ScenarioPredictor):
 
     @classmethod
     def fit(cls, data: TrainingData, settings: Any) -> Self:
+        if not isinstance(data.view, FeatureView):
+            raise InputError(f"this predictor needs a feature view of columns, and {data.view.name!r} is not one")
         return cls(data.view, cls.train(*data.scenario_examples, settings))
 
     def predict(self, problem: Problem) -> Floats:
@@ -74,9 +74,9 @@ class Regression(ScenarioPredictor):
         write_arrays(folder, self.weights)
 
     @classmethod
-    def load(cls, folder: Path, view: FeatureView | None) -> Self:
-        if view is None:
-            raise InputError(f"{folder}: the card names no feature view, and this predictor needs one")
+    def load(cls, folder: Path, view: View | None) -> Self:
+        if not isinstance(view, FeatureView):
+            raise InputError(f"{folder}: the card names no feature view of columns, and this predictor needs one")
         return cls(view, cls.read_weights(folder))
 
     @staticmethod
@@ -85,11 +85,11 @@ class Regression(ScenarioPredictor):
 
 
 def write_arrays(folder: Path, arrays: Weights) -> None:
-    (folder / _WEIGHTS).write_bytes(save({name: np.ascontiguousarray(array) for name, array in arrays.items()}))
+    (folder / WEIGHTS).write_bytes(save({name: np.ascontiguousarray(array) for name, array in arrays.items()}))
 
 
 def read_arrays(folder: Path) -> Weights:
-    return load_file(folder / _WEIGHTS)
+    return load_file(folder / WEIGHTS)
 
 
 def standardisation(features: Floats) -> tuple[Floats, Floats]:

@@ -74,6 +74,10 @@ class Cflp(Family):
     def problem(self) -> Problem:
         return model.build(self)
 
+    def rescaled(self, cost: float, quantity: float) -> Self:
+        amounts = dict.fromkeys(("capacity", "overflow_limit", "demand"), quantity)
+        return self._times(opening_cost=cost, assignment_cost=cost, overflow_cost=cost / quantity, **amounts)
+
     def size(self) -> dict[str, int]:
         return {"facilities": len(self.opening_cost), "customers": len(self.assignment_cost)}
 

@@ -75,7 +75,7 @@ class ProgramMaster:
         lower[self._width + groups], upper[self._width + groups] = -np.inf, np.inf
         self._program = replace(self._program, lower=lower, upper=upper)
         if cuts.infeasible.any():
-            found = np.unique(np.c_[cuts.constant, cuts.slope][cuts.infeasible], axis=0)
+            found = cuts.feasibility()
             deepest = found[np.argsort(-(found @ np.append(1.0, x)), kind="stable")[:_MOST_FEASIBILITY_CUTS]]
             self._append(sparse.csr_array(np.c_[-deepest[:, 1:], np.zeros((len(deepest), count))]), deepest[:, 0])
 

@@ -1,8 +1,7 @@
 """The `lshaped` method: picks the master and the cuts that suit a problem."""
 
-from stochzoo.solvers.arrays import Floats
+from stochzoo.solvers.arrays import Bools, Floats
 from stochzoo.solvers.decision import binaries
-from stochzoo.solvers.distributions.scenarios import Scenarios
 from stochzoo.solvers.engine.kept import KeptLp, Wanted
 from stochzoo.solvers.errors import UnsupportedError, listing
 from stochzoo.solvers.exact.lshaped.continuous import solve_relaxation
@@ -11,7 +10,7 @@ from stochzoo.solvers.exact.lshaped.master import ProgramMaster
 from stochzoo.solvers.exact.lshaped.table import TableMaster, has_table
 from stochzoo.solvers.extensive_form import extensive_form
 from stochzoo.solvers.options import Options
-from stochzoo.solvers.problem import Problem, linking, restricted
+from stochzoo.solvers.problem import Problem, linking, standing_in
 from stochzoo.solvers.recourse.cuts import Cutter
 from stochzoo.solvers.recourse.linear_cuts import LinearCutter
 from stochzoo.solvers.search import Search
@@ -20,7 +19,7 @@ from stochzoo.solvers.solution import Solution
 
 def lshaped(problem: Problem, options: Options) -> Solution:
     """Exact for continuous recourse, and for integer recourse that only binary first-stage variables reach."""
-    if problem.second.integer.any() and (general := linking(problem) & ~binaries(problem.first)).any():
+    if (general := obstacles(problem)).any():
         names = listing((name for name, bad in zip(problem.first.variables, general, strict=True) if bad), most=3)
         raise UnsupportedError(
             f"lshaped is not exact for this problem: the second stage has integer variables, and the first stage's "
@@ -28,6 +27,11 @@ def lshaped(problem: Problem, options: Options) -> Solution:
         )
     search = Search(problem, options)
     return search.run(lambda: _solve(search))
+
+
+def obstacles(problem: Problem) -> Bools:
+    """The first-stage variables that keep the method from being exact."""
+    return linking(problem) & ~binaries(problem.first) & problem.second.integer.any()
 
 
 def _solve(search: Search) -> None:
@@ -49,6 +53,6 @@ def _solve(search: Search) -> None:
 def _for_the_mean(search: Search) -> Floats | None:
     """The mean scenario's relaxed decision is seldom far from the optimum, and costs one small solve."""
     problem = search.problem
-    mean = restricted(problem, Scenarios(problem.scenarios.parameters, problem.scenarios.mean()[None]))
+    mean = standing_in(problem, problem.scenarios.mean())
     values = KeptLp(Wanted(values=True)).solve(extensive_form(mean), search.clock.check()).values
     return None if values is None else values[: len(problem.first.variables)]

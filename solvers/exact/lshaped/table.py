@@ -52,7 +52,7 @@ class TableMaster:
 
     def add(self, cuts: Cuts, x: Floats) -> None:
         self._pool.add(cuts)
-        for row in np.unique(np.c_[cuts.constant, cuts.slope][cuts.infeasible], axis=0):
+        for row in cuts.feasibility():
             self._keep(row[0] + self._linear(row[1:]) <= TOLERANCE)
 
     def exclude(self, x: Floats) -> None:

@@ -1,0 +1,34 @@
+"""The rivals of a labelled decision, as a row of the cache."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pyarrow as pa
+
+from stochzoo.datasets.instances import Row, instance_of
+from stochzoo.datasets.labelling.settings import RivalSettings
+from stochzoo.datasets.store.schemas import NAMED_VALUES, REAL, TEXT
+from stochzoo.solvers import Solution
+from stochzoo.solvers.heuristics.rivals import rivals
+from stochzoo.solvers.options import Options
+from stochzoo.solvers.problem import Sense
+
+# Raise this when the search changes.
+VERSION = 1
+
+_FIELDS = {"x": NAMED_VALUES, "objective": REAL, "scenario_values": pa.list_(REAL)}
+SCHEMA = pa.schema({"key": TEXT, "rivals": pa.list_(pa.struct(_FIELDS))})
+
+
+def cache_settings(settings: RivalSettings) -> dict[str, Any]:
+    return {"version": VERSION, **settings.model_dump(exclude={"splits"})}
+
+
+def rivals_row(key: str, row: Row, x: Mapping[str, float], settings: RivalSettings) -> Row:
+    options = Options(gap=settings.gap, seed=int(key, 16))
+    found = rivals(instance_of(row).problem(), x, settings.count, settings.most_k, options)
+    return {"key": key, "rivals": [{name: getattr(each, name) for name in _FIELDS} for each in found]}
+
+
+def rivals_of(cached: Row, sense: Sense) -> list[Solution]:
+    return [Solution(status="feasible", sense=sense, **each) for each in cached["rivals"]]

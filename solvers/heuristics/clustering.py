@@ -1,0 +1,97 @@
+"""Scenario reduction by distance: the `kmedoids` and `fast-forward` methods."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from stochzoo.solvers.arrays import Floats, Ints
+from stochzoo.solvers.errors import UnsupportedError
+from stochzoo.solvers.heuristics.reduction import solve_reduced
+from stochzoo.solvers.limits import MOST_PAIRED, USE_A_SAMPLE
+from stochzoo.solvers.options import Clock, Options
+from stochzoo.solvers.problem import Problem
+from stochzoo.solvers.solution import Solution
+
+# From distances, probabilities and k, the scenarios to keep.
+Selection = Callable[[Floats, Floats, int], Ints]
+
+_MOST_PASSES = 50
+
+
+def fast_forward(problem: Problem, options: Options) -> Solution:
+    return _reduce(problem, forward_selection, options)
+
+
+def kmedoids(problem: Problem, options: Options) -> Solution:
+    return _reduce(problem, medoids, options)
+
+
+def _reduce(problem: Problem, select: Selection, options: Options) -> Solution:
+    require_pairs(problem)
+    clock, probability = Clock(options.time_limit), problem.scenarios.probability
+    selected, weights = clustered(standardised(problem), probability, select, options.k)
+    return solve_reduced(problem, selected, weights, replace(options, time_limit=clock.remaining()))
+
+
+def clustered(points: Floats, probability: Floats, select: Selection, k: int) -> tuple[Ints, Floats]:
+    """The scenarios that are kept, and their weights. One that is dropped gives its probability to the nearest."""
+    selected, cluster = clusters(points, probability, select, k)
+    return selected, np.bincount(cluster, probability).astype(float)
+
+
+def clusters(points: Floats, probability: Floats, select: Selection, k: int) -> tuple[Ints, Ints]:
+    """The scenarios that are kept, and for every scenario the place among them of its nearest."""
+    distance = cdist(points, points)
+    selected = select(distance, probability, min(k, len(points)))
+    cluster = distance[:, selected].argmin(axis=1)
+    cluster[selected] = np.arange(len(selected))
+    return selected, cluster
+
+
+def require_pairs(problem: Problem) -> None:
+    if (count := len(problem.scenarios)) > MOST_PAIRED:
+        raise UnsupportedError(
+            f"this compares every pair of scenarios, so it takes up to {MOST_PAIRED:,}, not {count:,}; {USE_A_SAMPLE}"
+        )
+
+
+def standardised(problem: Problem) -> Floats:
+    """Each parameter in standard deviations from its mean, so that its unit plays no part."""
+    scenarios = problem.scenarios
+    centred = scenarios.values - scenarios.mean()
+    spread = np.sqrt(scenarios.probability @ centred**2)
+    return centred / np.where(spread > 1e-12 * (1 + np.abs(scenarios.mean())), spread, np.inf)
+
+
+def forward_selection(distance: Floats, probability: Floats, k: int) -> Ints:
+    """Heitsch and Römisch: keep, one at a time, the scenario that most shortens the transport distance."""
+    selected: list[int] = []
+    nearest = np.full(len(distance), np.inf)
+    for _ in range(k):
+        selected.append(_best_addition(distance, probability, nearest, selected)[0])
+        nearest = np.minimum(nearest, distance[:, selected[-1]])
+    return np.array(selected)
+
+
+def medoids(distance: Floats, probability: Floats, k: int) -> Ints:
+    """Partitioning around medoids: forward selection, then swaps while they shorten the transport distance."""
+    selected = forward_selection(distance, probability, k).tolist()
+    total = probability @ distance[:, selected].min(axis=1)
+    for _ in range(_MOST_PASSES):
+        before = total
+        for place in range(k):
+            others = selected[:place] + selected[place + 1 :]
+            best, cost = _best_addition(distance, probability, distance[:, others].min(axis=1, initial=np.inf), others)
+            if cost < total * (1 - 1e-12):
+                selected[place], total = best, cost
+        if total == before:
+            break
+    return np.array(selected)
+
+
+def _best_addition(distance: Floats, probability: Floats, nearest: Floats, taken: list[int]) -> tuple[int, float]:
+    totals = probability @ np.minimum(distance, nearest[:, None])
+    totals[taken] = np.inf
+    return int(totals.argmin()), float(totals.min())

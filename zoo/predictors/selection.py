@@ -1,0 +1,86 @@
+"""Networks that read the `graph` view and pick scenarios: what they share in training, saving and deciding."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import torch
+from safetensors.torch import load_file, save
+from torch_geometric.data import HeteroData
+
+from stochzoo.features import VIEWS
+from stochzoo.features.graph_data import graph_data
+from stochzoo.features.view import ProblemView, View
+from stochzoo.solvers import InputError, Problem, Solution
+from stochzoo.solvers.arrays import Floats, Ints
+from stochzoo.solvers.heuristics.reduction import priority_sample, solve_reduced
+from stochzoo.solvers.options import Clock, Options
+from stochzoo.solvers.problem import standing_in
+from stochzoo.zoo.descent import Iteration, descend
+from stochzoo.zoo.predictors.base import WEIGHTS, Predictor
+from stochzoo.zoo.training_data import TrainingData
+
+# The instance graph grows with the square of the scenarios, so past this many a sample of them are the candidates.
+MOST_CANDIDATES = 1000
+_TIME_FOR_FEATURES = 0.5  # of a time limit
+
+
+class GraphSelector(Predictor):
+    """Its `Settings` have `iterations`, `learning_rate`, `weight_decay` and `seed`."""
+
+    takes_k = True
+    view: ProblemView
+
+    def __init__(self, view: View | None, settings: Any) -> None:
+        if view is not VIEWS["graph"] or not isinstance(view, ProblemView):
+            raise InputError(f"this predictor needs the feature view 'graph', not {view and view.name!r}")
+        self.view, self.settings = view, settings
+        with torch.random.fork_rng():
+            torch.manual_seed(settings.seed)
+            self.network = self.build(settings)
+
+    @classmethod
+    @abstractmethod
+    def build(cls, settings: Any) -> Any:
+        """The untrained network."""
+
+    @abstractmethod
+    def trainer(self, data: TrainingData) -> Iteration:
+        """A function that improves the network a little."""
+
+    @abstractmethod
+    def select(self, graph: HeteroData, k: int) -> tuple[Ints, Floats]:
+        """`k` of the graph's scenarios, which are more than `k`, and their weights."""
+
+    @classmethod
+    def fit(cls, data: TrainingData, settings: Any) -> Self:
+        predictor = cls(data.view, settings)
+        predictor.curve = descend(predictor.network, predictor.trainer(data), settings, data.checkpoint(settings))
+        return predictor
+
+    def decide(self, problem: Problem, options: Options) -> Solution:
+        clock, scenarios = Clock(options.time_limit), problem.scenarios
+        candidates, weights = np.flatnonzero(scenarios.probability), scenarios.probability[scenarios.probability > 0]
+        if options.k >= len(scenarios):
+            candidates, weights = np.arange(len(scenarios)), scenarios.probability
+        elif len(candidates) > (most := max(MOST_CANDIDATES, options.k)):
+            candidates, weights = priority_sample(scenarios.probability, most, options.seed)
+        if options.k < len(candidates):
+            among = standing_in(problem, scenarios.values[candidates], weights)
+            graph = graph_data(self.view.of_problem(among, Clock(clock.share(_TIME_FOR_FEATURES))))
+            with torch.no_grad():
+                picks, weights = self.select(graph, options.k)
+            candidates = candidates[picks]
+        return solve_reduced(problem, candidates, weights, replace(options, time_limit=clock.remaining()))
+
+    def save(self, folder: Path) -> None:
+        self.write_settings(folder, self.settings)
+        (folder / WEIGHTS).write_bytes(save(self.network.state_dict()))
+
+    @classmethod
+    def load(cls, folder: Path, view: View | None) -> Self:
+        predictor = cls(view, cls.read_settings(folder))
+        predictor.network.load_state_dict(load_file(folder / WEIGHTS))
+        return predictor

@@ -1,0 +1,58 @@
+"""The `scaled-mean` and `quantile` predictors: the strongest simple baselines. Validation picks their one number."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar, Self
+
+import numpy as np
+from pydantic import Field
+
+from stochzoo.datasets.validation import Document, NonNegative, Positive
+from stochzoo.features.view import View
+from stochzoo.solvers import Problem
+from stochzoo.solvers.arrays import Floats
+from stochzoo.zoo.predictors.scenario import ScenarioPredictor, read_arrays, write_arrays
+from stochzoo.zoo.training_data import TrainingData
+
+
+@dataclass
+class _OneNumber(ScenarioPredictor):
+    number: float
+    setting: ClassVar[str]
+
+    @classmethod
+    def fit(cls, data: TrainingData, settings: Document) -> Self:
+        return cls(getattr(settings, cls.setting))
+
+    def save(self, folder: Path) -> None:
+        write_arrays(folder, {self.setting: np.array([self.number])})
+
+    @classmethod
+    def load(cls, folder: Path, view: View | None) -> Self:
+        return cls(read_arrays(folder)[cls.setting].item())
+
+
+class ScaledMeanSettings(Document):
+    factor: Positive = 1.0
+
+
+class ScaledMean(_OneNumber):
+    """A parameter that is always 0 or 1 is a switch and no amount, so it is not scaled."""
+
+    Settings, setting = ScaledMeanSettings, "factor"
+
+    def predict(self, problem: Problem) -> Floats:
+        switch = np.isin(problem.scenarios.values, (0, 1)).all(axis=0)
+        return np.where(switch, 1.0, self.number) * problem.scenarios.mean()
+
+
+class QuantileSettings(Document):
+    level: NonNegative = Field(default=0.5, le=1)
+
+
+class Quantile(_OneNumber):
+    Settings, setting = QuantileSettings, "level"
+
+    def predict(self, problem: Problem) -> Floats:
+        scenarios = problem.scenarios
+        return np.quantile(scenarios.values, self.number, axis=0, weights=scenarios.probability, method="inverted_cdf")
