@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from stochzoo.solvers.arrays import Floats
-from stochzoo.solvers.decision import binaries, cleaned, start_vector, to_names
+from stochzoo.solvers.decision import cleaned, start_vector, to_names
 from stochzoo.solvers.engine.mathopt import solve_program
 from stochzoo.solvers.errors import NO_DECISION
 from stochzoo.solvers.extensive_form import extensive_form
@@ -15,11 +15,12 @@ from stochzoo.solvers.recourse.general import recourse_programs
 from stochzoo.solvers.solution import Solution
 from stochzoo.solvers.structure.transport import recognise_transport
 
-_MANY_BINARIES, _FEW_SCENARIOS = 20, 50
 
+def extensive(problem: Problem, options: Options, *, relax_recourse: bool = False, brief: bool = False) -> Solution:
+    """Exact for every problem. With `relax_recourse`, the second stage's variables are continuous.
 
-def extensive(problem: Problem, options: Options, *, relax_recourse: bool = False) -> Solution:
-    """Exact for every problem. With `relax_recourse`, the second stage's variables are continuous."""
+    `brief` spares the solver the work that pays only in a long search.
+    """
     clock = Clock(options.time_limit)
     hint = None if options.start is None or relax_recourse else _hint(problem, options, clock)
 
@@ -32,12 +33,12 @@ def extensive(problem: Problem, options: Options, *, relax_recourse: bool = Fals
 
     outcome = solve_program(
         extensive_form(problem, relax_recourse=relax_recourse),
-        backend=options.backend or ("highs" if relax_recourse and problem.second.integer.any() else _backend(problem)),
+        backend=options.backend or ("highs" if relax_recourse else _backend(problem)),
         gap=options.gap,
         time_limit=clock.remaining(),
         node_limit=options.node_limit,
         seed=options.seed,
-        brief=options.backend is None and _is_small_design(problem),
+        brief=brief,
         hint=hint,
         watcher=None if options.progress is None else watch,
         interruptible=options.interruptible,
@@ -55,15 +56,7 @@ def extensive(problem: Problem, options: Options, *, relax_recourse: bool = Fals
 
 def _backend(problem: Problem) -> str:
     """SCIP closes the gap sooner on fixed-charge flows; HiGHS is the quicker on the rest that was measured."""
-    transport = len(problem.scenarios) > 1 and recognise_transport(problem)
-    return "scip" if transport or _is_small_design(problem) else "highs"
-
-
-def _is_small_design(problem: Problem) -> bool:
-    """Many binaries switch a continuous second stage, as in network design, over a few scenarios."""
-    first, continuous = problem.first, not problem.second.integer.any()
-    many = len(first.variables) >= _MANY_BINARIES and binaries(first).all()
-    return bool(continuous and many and len(problem.scenarios) <= _FEW_SCENARIOS)
+    return "scip" if len(problem.scenarios) > 1 and recognise_transport(problem) else "highs"
 
 
 def _hint(problem: Problem, options: Options, clock: Clock) -> Floats | None:

@@ -14,7 +14,7 @@ from stochzoo.solvers.engine.kept import KeptLp, Wanted
 from stochzoo.solvers.errors import UnsupportedError
 from stochzoo.solvers.exact.extensive import extensive
 from stochzoo.solvers.options import Options, OutOfTimeError
-from stochzoo.solvers.problem import Problem, random_data, standing_in
+from stochzoo.solvers.problem import Problem, random_data, sign, standing_in
 from stochzoo.solvers.recourse.general import recourse_programs, value_of
 from stochzoo.solvers.search import InfeasibleError, NeedsWholeProblemError, Search
 from stochzoo.solvers.solution import Solution
@@ -81,12 +81,10 @@ class _Partition:
         start = None if search.x is None else to_names(problem.first, search.x)
         nodes = None if search.options.node_limit is None else _NODES_A_ROUND
         limits = replace(search.options, time_limit=search.clock.check(), node_limit=nodes, gap=gap)
-        # Groups of little weight need a search, at which HiGHS is the quicker.
-        backend = search.options.backend or "highs"
-        found = extensive(means, replace(limits, start=start, backend=backend, progress=None, interruptible=False))
+        found = extensive(means, replace(limits, start=start, progress=None, interruptible=False))
         if found.status in ("infeasible", "unbounded"):
             raise InfeasibleError if found.status == "infeasible" else NeedsWholeProblemError
-        if found.bound is not None and search.prove(found.bound if problem.sense == "min" else -found.bound):
+        if found.bound is not None and search.prove(sign(problem.sense) * found.bound):
             return None
         if found.x is None:
             raise search.clock.unfinished() if nodes is None else OutOfTimeError

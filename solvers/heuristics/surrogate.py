@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from stochzoo.solvers.arrays import Floats
-from stochzoo.solvers.decision import to_names
+from stochzoo.solvers.decision import binaries, to_names
 from stochzoo.solvers.exact.extensive import extensive
 from stochzoo.solvers.exact.facility import enumerate_facilities
 from stochzoo.solvers.exact.lshaped.method import lshaped
@@ -14,6 +14,8 @@ from stochzoo.solvers.options import Clock, Options
 from stochzoo.solvers.problem import Problem, standing_in
 from stochzoo.solvers.solution import Solution
 from stochzoo.solvers.structure.assignment import recognise_assignment
+
+_MANY_BINARIES, _FEW_SCENARIOS = 20, 50
 
 
 def mean(problem: Problem, options: Options) -> Solution:
@@ -47,7 +49,17 @@ def solve_stand_in(stand_in: Problem, options: Options) -> Solution:
     x = enumerate_facilities(stand_in) if options.backend is None else None
     if x is not None:
         return Solution(status="feasible", sense=stand_in.sense, x=to_names(stand_in.first, x))
-    compiled = options.backend is None and options.compiled and has_table(stand_in) and recognise_assignment(stand_in)
-    solution = (lshaped if compiled else extensive)(stand_in, replace(options, progress=None))
+    solution = _quickest(stand_in, replace(options, progress=None))
     status = solution.status if solution.x is None else "feasible"
     return replace(solution, status=status, objective=None, scenario_values=None, bound=None, method="", reason=None)
+
+
+def _quickest(stand_in: Problem, options: Options) -> Solution:
+    first, free = stand_in.first, options.backend is None
+    if free and options.compiled and has_table(stand_in) and recognise_assignment(stand_in):
+        return lshaped(stand_in, options)
+    # Many binaries switch a continuous second stage, as in network design.
+    design = len(first.variables) >= _MANY_BINARIES and binaries(first).all() and not stand_in.second.integer.any()
+    if free and design and len(stand_in.scenarios) <= _FEW_SCENARIOS:
+        return extensive(stand_in, replace(options, backend="scip"), brief=True)
+    return extensive(stand_in, options)
