@@ -27,6 +27,13 @@ def priority_sample(probability: Floats, k: int, seed: int) -> tuple[Ints, Float
     return order[:k], np.maximum(probability[order[:k]], threshold)
 
 
+def too_likely_to_drop(probability: Floats, k: int) -> Ints:
+    """Up to `k - 1` scenarios, likeliest first, each of which outweighs an equal share of the places that are left."""
+    order = np.argsort(-probability, kind="stable")[: k - 1]
+    left = probability.sum() - np.cumsum(probability[order]) + probability[order]
+    return order[probability[order] * (k - np.arange(len(order))) >= left]
+
+
 def solve_reduced(problem: Problem, selected: Ints, weights: Floats, options: Options) -> Solution:
     """The best decision for the `selected` scenarios, with probabilities in proportion to `weights`."""
     reduced = standing_in(problem, problem.scenarios.values[selected], weights)

@@ -13,6 +13,7 @@ from stochzoo.solvers import Scenarios, UnsupportedError, evaluate, solve
 from stochzoo.solvers.heuristics.clustering import clusters, forward_selection, medoids
 from stochzoo.solvers.heuristics.cost_space import balanced
 from stochzoo.solvers.heuristics.network import solve_with_network
+from stochzoo.solvers.heuristics.reduction import too_likely_to_drop
 from stochzoo.solvers.heuristics.trials import trial_cuts
 from stochzoo.solvers.methods import REDUCING
 from stochzoo.solvers.options import Clock, Options
@@ -107,3 +108,11 @@ def test_the_first_trial_is_the_typical_scenarios_decision():
     assert -costs[0] == pytest.approx(evaluate(farmer(), solve(farmer(), "mean").x).scenario_values)
     assert (slopes[0, :, 0] == pytest.approx(-170 * farmer().scenarios.values[:, 0])) and costs[1].any()
     assert not trial_cuts(farmer(), Clock(1e-9))[0].any()
+
+
+@pytest.mark.parametrize(
+    ("weights", "k", "kept"),
+    [([1] * 6, 5, []), ([1, 9, 1, 1], 1, []), ([1, 9, 1, 1], 2, [1]), ([1, 4, 1, 20, 1, 1, 1], 4, [3, 1])],
+)
+def test_a_scenario_that_outweighs_its_place_is_kept(weights, k, kept):
+    assert too_likely_to_drop(np.array(weights) / sum(weights), k).tolist() == kept

@@ -132,3 +132,13 @@ def test_odd_scenarios_and_no_time():
     assert len(model.decide(problem, k=2, time_limit=1e-6).selected) == 2
     with pytest.raises(UnsupportedError, match="takes the ndp family"):
         model.decide(datasets.generate("cflp", scenarios=2))
+
+
+@pytest.mark.parametrize("name", ["ndp/hgcn", "ndp/cvae-sip"])
+def test_a_likely_scenario_keeps_its_probability(name):
+    problem, probability = datasets.generate("ndp", intermediates=3, scenarios=11), np.full(11, 0.04)
+    probability[7] = 0.6
+    skewed = problem.with_scenarios(Scenarios(problem.scenarios.parameters, problem.scenarios.values, probability))
+    decision = zoo.load(name).decide(skewed, k=3)
+    assert len(set(decision.selected)) == 3
+    assert (decision.selected[0], decision.weights[0]) == (7, pytest.approx(0.6))

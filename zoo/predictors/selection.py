@@ -15,7 +15,7 @@ from stochzoo.features.graph_data import graph_data
 from stochzoo.features.view import ProblemView, View
 from stochzoo.solvers import InputError, Problem, Solution
 from stochzoo.solvers.arrays import Floats, Ints
-from stochzoo.solvers.heuristics.reduction import priority_sample, solve_reduced
+from stochzoo.solvers.heuristics.reduction import priority_sample, solve_reduced, too_likely_to_drop
 from stochzoo.solvers.options import Clock, Options
 from stochzoo.solvers.problem import standing_in
 from stochzoo.zoo.descent import Iteration, descend
@@ -68,11 +68,14 @@ class GraphSelector(Predictor):
         elif len(candidates) > (most := max(MOST_CANDIDATES, options.k)):
             candidates, weights = priority_sample(scenarios.probability, most, options.seed)
         if options.k < len(candidates):
-            among = standing_in(problem, scenarios.values[candidates], weights)
+            kept = too_likely_to_drop(weights, options.k)
+            rest, rest_weights = np.delete(candidates, kept), np.delete(weights, kept)
+            among = standing_in(problem, scenarios.values[rest], rest_weights)
             graph = graph_data(self.view.of_problem(among, Clock(clock.share(_TIME_FOR_FEATURES))))
             with torch.no_grad():
-                picks, weights = self.select(graph, options.k)
-            candidates = candidates[picks]
+                picks, shares = self.select(graph, options.k - len(kept))
+            candidates = np.r_[candidates[kept], rest[picks]]
+            weights = np.r_[weights[kept], shares * (rest_weights.sum() / shares.sum())]
         return solve_reduced(problem, candidates, weights, replace(options, time_limit=clock.remaining()))
 
     def save(self, folder: Path) -> None:
