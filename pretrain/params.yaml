@@ -169,10 +169,10 @@ benchmark:
     models:
       nn-e: {instances: 3}
       nn-p: {instances: 3}
-      hgcn-seed1: {k: [10, 5]}
-      hgcn-seed2: {k: [10, 5]}
-      hgcn-flat: {k: [10, 5]}
-      hgcn-agreement: {k: [10, 5]}
+      hgcn-seed1: {k: 5}
+      hgcn-seed2: {k: 5}
+      hgcn-flat: {k: 5}
+      hgcn-agreement: {k: 5}
       hgcn-paper: {k: [10, 5]}
       cvae-h: {k: [10, 5]}
 

@@ -14,6 +14,7 @@ from safetensors.torch import save
 from stochzoo.datasets.files import replacing
 from stochzoo.datasets.progress import say
 from stochzoo.solvers import InputError
+from stochzoo.zoo.torch_threads import one_thread
 
 # Takes some steps of the optimiser, with all its randomness from the generator. Returns figures, `loss` among them.
 Iteration = Callable[[torch.optim.Optimizer, np.random.Generator], dict[str, float]]
@@ -22,9 +23,9 @@ Curve = list[dict[str, float]]
 SAVE_EVERY = 20.0  # seconds
 
 
+@one_thread()
 def descend(network: torch.nn.Module, iteration: Iteration, settings: Any, checkpoint: Path) -> Curve:
     """Adam, at a rate that falls in a straight line to zero."""
-    torch.set_num_threads(1)  # sums in one order, so the weights do not depend on the number of cores
     optimiser = torch.optim.AdamW(network.parameters(), settings.learning_rate, weight_decay=settings.weight_decay)
     curve, saved = _restore(checkpoint, network, optimiser), time.monotonic()
     for step in range(len(curve), settings.iterations):

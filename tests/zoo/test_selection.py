@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 from ruamel.yaml import YAML
 from samples import REPOSITORY, edit_params, run, strict_json
 
@@ -142,3 +143,14 @@ def test_a_likely_scenario_keeps_its_probability(name):
     decision = zoo.load(name).decide(skewed, k=3)
     assert len(set(decision.selected)) == 3
     assert (decision.selected[0], decision.weights[0]) == (7, pytest.approx(0.6))
+
+
+def test_deciding_takes_one_thread_and_gives_the_rest_back(monkeypatch):
+    model, seen = zoo.load("ndp/hgcn"), []
+    select = model.predictor.select
+    monkeypatch.setattr(
+        model.predictor, "select", lambda *given: seen.append(torch.get_num_threads()) or select(*given)
+    )
+    torch.set_num_threads(2)
+    model.decide(datasets.generate("ndp", intermediates=2, scenarios=4), k=2)
+    assert (seen, torch.get_num_threads()) == ([1], 2)

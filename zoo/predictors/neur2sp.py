@@ -24,6 +24,7 @@ from stochzoo.solvers.heuristics.reduction import priority_sample
 from stochzoo.solvers.options import Clock, Options, OutOfTimeError
 from stochzoo.solvers.recourse.oracle import oracle_for
 from stochzoo.zoo.predictors.base import Predictor
+from stochzoo.zoo.torch_threads import one_thread
 from stochzoo.zoo.training_data import TrainingData
 
 _TRIES_EACH = 20
@@ -75,6 +76,7 @@ class _Neur2Sp(Predictor):
     def load(cls, folder: Path, view: View | None) -> Self:
         return cls(cls.read_settings(folder))
 
+    @one_thread()
     def decide(self, problem: Problem, options: Options) -> Solution:
         require_bounds(problem)
         settings, first, clock = self.settings, problem.first, Clock(options.time_limit)

@@ -20,6 +20,7 @@ from stochzoo.solvers.options import Clock, Options
 from stochzoo.solvers.problem import standing_in
 from stochzoo.zoo.descent import Iteration, descend
 from stochzoo.zoo.predictors.base import WEIGHTS, Predictor
+from stochzoo.zoo.torch_threads import one_thread
 from stochzoo.zoo.training_data import TrainingData
 
 # The instance graph grows with the square of the scenarios, so past this many a sample of them are the candidates.
@@ -60,6 +61,7 @@ class GraphSelector(Predictor):
         predictor.curve = descend(predictor.network, predictor.trainer(data), settings, data.checkpoint(settings))
         return predictor
 
+    @one_thread()
     def decide(self, problem: Problem, options: Options) -> Solution:
         clock, scenarios = Clock(options.time_limit), problem.scenarios
         candidates, weights = np.flatnonzero(scenarios.probability), scenarios.probability[scenarios.probability > 0]
