@@ -177,7 +177,7 @@ benchmark:
       cvae-h: {k: [10, 5]}
 
 transfer:
-  cflp-500: {source: cflp, k: [10, 5, 20], methods: {random: {}}, models: {hgcn: {}, quantile: {}}}
-  cflp-20x40: {source: cflp, k: [10, 5, 20], methods: {random: {}}, models: {hgcn: {}, quantile: {}}}
-  ndp-500: {source: ndp, k: [10, 5], methods: {random: {}}, models: {hgcn: {}, quantile: {}}}
+  cflp-500: {source: cflp, k: [10, 5, 20], methods: {random: {}, kmedoids: {}}, models: {hgcn: {}, quantile: {}}}
+  cflp-20x40: {source: cflp, k: [10, 5, 20], methods: {random: {}, kmedoids: {}}, models: {hgcn: {}, quantile: {}}}
+  ndp-500: {source: ndp, k: [10, 5, 20], methods: {random: {}}, models: {hgcn: {}, quantile: {}}}
   ndp-20: {source: ndp, k: [10, 5], methods: {random: {}}, models: {hgcn: {}, quantile: {}}}
