@@ -9,7 +9,7 @@ import pytest
 from samples import ENVIRONMENT, run, strict_json
 
 from stochzoo import datasets, solvers
-from stochzoo.solvers.methods import METHODS
+from stochzoo.solvers.methods import METHODS, REDUCING
 
 FIELDS = {"status", "sense", "objective", "bound", "gap", "x", "method", "seconds"}
 
@@ -46,11 +46,14 @@ def test_help_imports_no_heavy_library(tmp_path):
 
 @pytest.mark.parametrize("method", list(METHODS))
 def test_what_solve_prints_evaluate_confirms(cli, small, method):
-    datasets.write(datasets.generate("cflp", facilities=3, customers=3, scenarios=3), small)
+    family, size = (
+        ("ndp", {"intermediates": 2}) if method == "partition" else ("cflp", {"facilities": 3, "customers": 3})
+    )
+    datasets.write(datasets.generate(family, scenarios=3, **size), small)
     printed = cli("solve", small, "--method", method, "--k", 2, "--json").out
     solution = strict_json(printed)
-    assert solution.keys() - {"selected", "reason", "message"} == FIELDS
-    assert len(solution.get("selected", [])) == (2 if method == "random" else 0)
+    assert solution.keys() - {"selected", "weights", "reason", "message"} == FIELDS
+    assert len(solution.get("selected", [])) == len(solution.get("weights", [])) == (2 if method in REDUCING else 0)
     assert method.split("-")[0] in cli("solve", "--help").out and ("reason" in solution) == (method == "auto")
     (small.parent / "x.json").write_text(printed)
     evaluation = strict_json(cli("evaluate", small, "--decision", "x.json", "--workers", 2, "--json").out)

@@ -9,7 +9,6 @@ from stochzoo.datasets import instances
 from stochzoo.datasets.labelling import solves
 from stochzoo.datasets.labelling.settings import LabelSettings
 from stochzoo.datasets.labelling.stage import label
-from stochzoo.datasets.store import tables
 from stochzoo.datasets.store.tables import Store
 from stochzoo.solvers import InputError, Scenarios
 
@@ -117,7 +116,7 @@ def test_a_stopped_run_resumes_to_the_same_labels_as_a_parallel_one(tmp_path, mo
 def test_the_size_of_a_shard_changes_nothing(tmp_path, monkeypatch):
     whole = generated(tmp_path / "a")
     label(whole, "d", settings(), 1)
-    monkeypatch.setattr(tables.batched, "__defaults__", (3,))
+    monkeypatch.setattr(instances, "SHARD", 3)
     sharded = generated(tmp_path / "b")
     label(sharded, "d", settings(), 1)
     assert len(list(sharded.shards("labels", "d"))) == 4
