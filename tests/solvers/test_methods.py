@@ -111,7 +111,7 @@ def test_an_unbounded_problem_is_reported(backend, integer):
 
 def test_no_evaluate_leaves_the_objective_out():
     for method in METHODS:
-        solution = solve(datasets.generate("cflp", facilities=2, customers=2, scenarios=2), method, evaluate=False)
+        solution = solve(datasets.generate("ndp", intermediates=1, scenarios=2), method, evaluate=False)
         assert solution.x is not None
         assert (solution.objective, solution.gap, solution.scenario_values) == (None, None, None)
 
@@ -167,7 +167,7 @@ def test_a_node_limit_is_repeatable():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"method": "simplex"}, "unknown method 'simplex'; the choices are auto, dual-decomposition"),
+        ({"method": "simplex"}, "unknown method 'simplex'; the choices are auto, cssc, dual-decomposition"),
         ({"gap": -1}, "gap must be"),
         ({"gap": float("nan")}, "gap must be"),
         ({"time_limit": 0}, "time limit"),
