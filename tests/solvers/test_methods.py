@@ -110,8 +110,10 @@ def test_an_unbounded_problem_is_reported(backend, integer):
 
 
 def test_no_evaluate_leaves_the_objective_out():
+    integer = datasets.generate("cflp", facilities=2, customers=2, scenarios=2)
+    linear = datasets.generate("ndp", intermediates=1, scenarios=2)
     for method in METHODS:
-        solution = solve(datasets.generate("ndp", intermediates=1, scenarios=2), method, evaluate=False)
+        solution = solve(linear if method == "partition" else integer, method, evaluate=False)
         assert solution.x is not None
         assert (solution.objective, solution.gap, solution.scenario_values) == (None, None, None)
 

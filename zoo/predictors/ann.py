@@ -30,7 +30,8 @@ class Ann(Regression):
     def train(features: Floats, offsets: Floats, settings: AnnSettings) -> Weights:
         import torch
 
-        torch.set_num_threads(1)  # sums in one order, so the weights do not depend on the number of cores
+        from stochzoo.zoo.torch_threads import one_thread
+
         torch.manual_seed(settings.seed)
         centre, spread = standardisation(features)
         shift, scale = offsets.mean(axis=0), max(float(offsets.std()), 1e-9)
@@ -41,13 +42,14 @@ class Ann(Regression):
         network = torch.nn.Sequential(*[part for layer in layers for part in (layer, torch.nn.ReLU())][:-1])
         optimiser = torch.optim.AdamW(network.parameters(), settings.learning_rate, weight_decay=settings.weight_decay)
         schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, settings.epochs)
-        for _ in range(settings.epochs):
-            for batch in torch.randperm(len(inputs)).split(settings.batch_size):
-                error = torch.nn.functional.mse_loss(network(inputs[batch]), targets[batch])
-                optimiser.zero_grad()
-                (error + settings.sparsity * layers[0].weight.norm(dim=0).sum()).backward()
-                optimiser.step()
-            schedule.step()
+        with one_thread():
+            for _ in range(settings.epochs):
+                for batch in torch.randperm(len(inputs)).split(settings.batch_size):
+                    error = torch.nn.functional.mse_loss(network(inputs[batch]), targets[batch])
+                    optimiser.zero_grad()
+                    (error + settings.sparsity * layers[0].weight.norm(dim=0).sum()).backward()
+                    optimiser.step()
+                schedule.step()
 
         weights = {"centre": centre, "spread": spread, "shift": shift, "scale": np.array([scale])}
         for index, layer in enumerate(layers):
