@@ -1,6 +1,7 @@
 """The pipeline's stages for one dataset. Each reads its settings from params.yaml and writes under `data`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from typing import Annotated, Any
 
@@ -190,7 +191,7 @@ def _run(stage: str, settings_class: Any, dataset: str | None, as_json: bool, wo
     for name, settings in params.settings(stage, settings_class, dataset).items():
         if stage not in backup.CACHES:  # The stages with a cache are those that check old labels.
             note_unchecked_labels(name)
-        with locked(store, name, stage), solvers_muted():
+        with locked(store, name, stage), solvers_muted(), _advising_on_scenarios(name):
             backup.restore(store, stage, name)
             partial_pipeline.prepare_models_folder(
                 store, name, is_trained=params.lists("train", name) or stage == "generalize"
@@ -200,6 +201,21 @@ def _run(stage: str, settings_class: Any, dataset: str | None, as_json: bool, wo
         if summaries[name].get("failed"):
             note(f'{name}: `stochzoo sql "FROM failures"` says what failed, and `stochzoo {stage} {name}` tries again')
     print_result(summaries, "\n".join(f"{name}: {_in_words(summary)}" for name, summary in summaries.items()), as_json)
+
+
+@contextmanager
+def _advising_on_scenarios(dataset: str) -> Iterator[None]:
+    """Replace an error's advice to give `--sample`, which no stage takes, by what helps in a pipeline."""
+    from stochzoo.solvers import UnsupportedError
+    from stochzoo.solvers.model.size_limits import USE_A_SAMPLE
+
+    try:
+        yield
+    except UnsupportedError as error:
+        if USE_A_SAMPLE not in str(error):
+            raise
+        advice = f"give the instances of {dataset!r} a list of fewer scenarios, such as a sample"
+        raise UnsupportedError(str(error).replace(USE_A_SAMPLE, advice)) from error
 
 
 def _in_words(value: Any) -> str:

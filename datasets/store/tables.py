@@ -58,9 +58,10 @@ class Store:
     def existing(self, table: str, dataset: str) -> Path:
         """Return a table's folder for a dataset, or raise an InputError that says how to make it."""
         if not self.folder(table, dataset).is_dir():
+            others = [name for name in self.datasets(table) if any(self.folder(table, name).iterdir())]
             raise InputError(
                 f"the store has no {table} for the dataset {dataset!r} (it has them for: "
-                f"{listing(self.datasets(table))}); run `dvc repro`, or `stochzoo {_MADE_BY.get(table, 'label')}`"
+                f"{listing(others)}); run `dvc repro`, or `stochzoo {_MADE_BY.get(table, 'label')}`"
             )
         return self.folder(table, dataset)
 

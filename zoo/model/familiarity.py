@@ -83,7 +83,7 @@ def _of_fields(instance: Family) -> dict[str, float]:
     found = {name: float(count) for name, count in instance.size().items()}
     for name, value in instance:
         # A field that the size counts, such as a network's arcs, holds numbers that only name things.
-        if name not in Family.model_fields and name not in found and np.size(value):
+        if name not in Family.model_fields and name not in found and value is not None and np.size(value):
             found |= _of_values(name, np.array(value, dtype=float))
     return found
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyarrow as pa
 
-from stochzoo.datasets.stages.instances import Row, date_of
+from stochzoo.datasets.stages.instances import Row, date_of, instance_of
 from stochzoo.datasets.stages.labelling.solves import solution_of
 from stochzoo.datasets.stages.labelling.unchecked import marked
 from stochzoo.datasets.store import schemas
@@ -104,10 +104,14 @@ def _decision_rows(batch: list[LabelledInstance]) -> Iterator[Row]:
 
 def _value_tables(batch: list[LabelledInstance]) -> Iterator[pa.Table]:
     for labelled in batch:
-        count = labelled.row["scenarios"]
-        for decision in labelled.decisions():
+        decisions = [decision for decision in labelled.decisions() if decision.scenario_values is not None]
+        probability = labelled.row["probability"]
+        if decisions and probability is None:  # the instance has a distribution, whose scenarios the solver has listed
+            probability = instance_of(labelled.row).scenario_matrix().probability
+        for decision in decisions:
             keys = [labelled.row["dataset"], labelled.row["instance_id"], labelled.id_of(decision)]
-            columns = [np.arange(count), labelled.row["probability"], decision.scenario_values]
+            count = len(probability)
+            columns = [np.arange(count), probability, decision.scenario_values]
             yield pa.table([*(pa.repeat(key, count) for key in keys), *columns], schema=schemas.SCENARIO_VALUES)
 
 
