@@ -34,6 +34,7 @@ _TRIES = 2  # a process can be killed from outside, through no fault of its task
 # Each executor has one child, so that it can be killed alone. Children are kept, since their imports take seconds.
 _idle = deque[ProcessPoolExecutor]()
 _busy = set[ProcessPoolExecutor]()
+_changing_state = threading.Lock()  # so that a busy child is either stopped or made idle, and never both
 atexit.register(_idle.clear)  # loky prints a traceback for an executor that outlasts the module `multiprocessing`
 
 
@@ -57,8 +58,10 @@ def isolated(call: bytes, timeout: float | None) -> Any:
 
 def stop_all() -> None:
     """End the tasks that this process is running."""
-    for child in list(_busy):
-        _busy.discard(child)
+    with _changing_state:
+        children = list(_busy)
+        _busy.clear()
+    for child in children:
         child.shutdown(wait=False, kill_workers=True)
 
 
@@ -72,11 +75,13 @@ def _in_child(call: bytes, timeout: float | None) -> Any:
             raise LostError(f"it was stopped at the timeout of {timeout:g} s") from None
         return future.result()
     finally:
-        if is_reusable and child in _busy:
+        with _changing_state:
+            is_reusable &= child in _busy
+            _busy.discard(child)
+        if is_reusable:
             _idle.append(child)
         else:
             child.shutdown(wait=False, kill_workers=True)
-        _busy.discard(child)
 
 
 def _free_child() -> ProcessPoolExecutor:
@@ -94,7 +99,8 @@ def _free_child() -> ProcessPoolExecutor:
 
 
 def _after_ping(child: ProcessPoolExecutor) -> ProcessPoolExecutor:
-    _busy.add(child)
+    with _changing_state:
+        _busy.add(child)
     try:
         child.submit(int).result()
     except BaseException:
