@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -10,6 +12,7 @@ from stochzoo.datasets.stages.labelling import solves
 from stochzoo.datasets.stages.labelling.settings import LabelSettings, SolveSettings
 from stochzoo.datasets.stages.labelling.solves import cache_settings
 from stochzoo.datasets.stages.labelling.stage import label
+from stochzoo.datasets.stages.labelling.tables import LabelledInstance, write_tables
 from stochzoo.datasets.store.tables import Store
 from stochzoo.datasets.workers.pool import Workers
 from stochzoo.solvers import InputError, Scenarios
@@ -157,6 +160,25 @@ def test_an_infeasible_instance_is_labelled_as_such(tmp_path):
     first, second = rows(store, "labels")
     assert (first["status"], first["x"], first["rs"]) == ("infeasible", None, None)
     assert second["x"] is not None
+
+
+def test_a_decision_that_has_no_value_for_each_scenario_is_stored_without_them(tmp_path):
+    store = generated(tmp_path)
+    bare, whole = (
+        LabelledInstance(row, {}, solvers.solve(instances.instance_of(row).problem(), "mean"))
+        for row in list(instances.stored_rows(store, "d"))[:2]
+    )
+    bare = replace(bare, best=replace(bare.best, scenario_values=None))
+    write_tables(store, "d", [[bare, whole]])
+    assert {row["decision_id"] for row in rows(store, "decisions")} == {bare.decision_id, whole.decision_id}
+    assert [row["decision_id"] for row in rows(store, "scenario_values")] == [whole.decision_id] * 5
+
+
+def test_a_missing_table_is_named_with_the_datasets_that_have_it(tmp_path):
+    store = generated(tmp_path)
+    store.folder("instances", "empty").mkdir()
+    with pytest.raises(InputError, match=r"no instances for the dataset 'e' \(it has them for: d\)"):
+        store.existing("instances", "e")
 
 
 @pytest.mark.parametrize(
