@@ -81,6 +81,8 @@ CLEARLY_WORSE, NOISY, BETTER = (1.0, 1.2, 1.1, 1.0), (0.0, 0.1, 0.1, 3.0), (0.0,
         (results({"twin": (CLEARLY_WORSE, 1.0, "model")}, auto_seconds=1.5), "auto"),
         (results({"twin": (CLEARLY_WORSE, 1.0, "model")}, gaps=(0.1, 0.1, 0.1, None)), "auto"),
         (results({"twin": (CLEARLY_WORSE, 1.0, "model")}, learned=False), "model"),
+        (results({"twin-of-model": (BETTER, 1.0, "model"), "rule": ((0.1,) * 4, 1.0, None)}), "rule"),
+        (results({"twin-of-model": (BETTER, 1.0, "model"), "rule": (NOISY, 1.0, None)}), "twin-of-model"),
     ],
 )
 def test_learning_pays_only_if_it_beats_all_that_is_as_quick(table, instead):

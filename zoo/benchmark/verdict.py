@@ -107,8 +107,10 @@ class Verdict:
         """What to use in the challenger's place, or None if learning pays."""
         if self.failed or self.speedup < _MIN_SPEEDUP:
             return "auto"
-        unbeaten = (rival.method for rival in self.rivals if not rival.is_beaten)
-        return next(unbeaten, None if self.has_learned else self.model)
+        unbeaten = [rival for rival in self.rivals if not rival.is_beaten]
+        # No command takes a twin's name, so any other rival that is no worse than the challenger comes first.
+        named = [rival for rival in unbeaten if not rival.method.startswith(TWIN_OF) and rival.behind.value <= 0]
+        return next((rival.method for rival in named + unbeaten), None if self.has_learned else self.model)
 
     @property
     def headline(self) -> str:
