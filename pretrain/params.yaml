@@ -43,9 +43,12 @@ generate:
     seed: 7010
     instances: {train: 120, validation: 30, test: 50}
     size: {origins: 2, destinations: 3, intermediates: 25, scenarios: 100}
+  pflp: {family: pflp, seed: 7014, instances: {test: 50}, size: {customers: 8}}  # which has a test set, and no model
   # `general` also learns from the first of these, and is tested on the second, of whose family it has seen nothing.
   knapsack-40: {family: knapsack, seed: 7012, instances: {train: 40, validation: 1}, size: {items: 40, scenarios: 100}}
   cflp-30x50: {family: cflp, seed: 7013, instances: {test: 12}, size: {facilities: 30, customers: 50, scenarios: 50}}
+  # These test a family's models on instances that are larger than those they learned from.
+  knapsack-1000: {family: knapsack, seed: 7015, instances: {test: 50}, size: {items: 25, scenarios: 1000}}
   cflp-500: {family: cflp, seed: 7003, instances: {test: 30}, size: {scenarios: 500}}
   cflp-20x40: {family: cflp, seed: 7004, instances: {test: 5}, size: {facilities: 20, customers: 40}}
   ndp-500: {family: ndp, seed: 7005, instances: {test: 10}, size: {scenarios: 500}}
@@ -72,21 +75,26 @@ label:
       partition: {gap: 0.01, node_limit: 4}
     solution_pool: {count: 15, max_k: 4, gap: 0.005}
   knapsack: {methods: {lshaped: {}}}
+  pflp: {methods: {auto: {}}}
+  # `fix-and-solve` proves no bound. The test sets get theirs from `auto`, whose time limit makes them vary a little.
   uc:
     methods:
       fix-and-solve: {node_limit: 3, settings: {work: 0.8, confidence: 0.88}}
+      auto: {splits: [test], gap: 0.001, time_limit: 15}
     solution_pool: {source: nearby, count: 3}
   sslp:
     methods:
       fix-and-solve: {settings: {work: 2.0}}
+      auto: {splits: [test], gap: 0.001, time_limit: 15}
     solution_pool: {source: nearby, count: 2}
   ndp-30:
     methods:
       fix-and-solve: {node_limit: 4, settings: {work: 0.6, confidence: 0.97}}
-      auto: {splits: [test], gap: 0.001, time_limit: 10}
+      auto: {splits: [test], gap: 0.001, time_limit: 15}
     solution_pool: {source: nearby, count: 2}
   knapsack-40: {methods: {lshaped: {gap: 0.004}}}
   cflp-30x50: {methods: {auto: {gap: 0.001, time_limit: 12}}}
+  knapsack-1000: {methods: {lshaped: {gap: 0.001}}}
   cflp-500: {methods: {lshaped: {}}}
   cflp-20x40: {methods: {lshaped: {gap: 0.001, node_limit: 300}}}
   ndp-500: {methods: {partition: {gap: 0.01, node_limit: 4}}}
@@ -151,6 +159,7 @@ train:
   cflp:
     view: graph
     k: 5
+    widen: false
     predictors:
       local-search: {view: facilities, iterations: 400, moves: 8, training_scenarios: 60, trials: 4, training_moves: 3}
       steepest-search: {predictor: local-search, view: facilities, iterations: 0, moves: 8}
@@ -160,24 +169,15 @@ train:
       hgcn-seed2: {predictor: hgcn, iterations: 120, seed: 2}
       hgcn-flat: {predictor: hgcn, iterations: 120, high_level: none, balance: false}
       hgcn-agreement: {predictor: hgcn, iterations: 120, reward: agreement}
-      hgcn-paper:
-        predictor: hgcn
-        iterations: 120
-        high_level: complete
-        centred: false
-        costs: false
-        balance: false
-        reward: agreement
-        feedback: solver
-        work_weight: 0.001
-        draws: 4
-        min_k: 5
-        max_k: 5
-      cvae-sip: {}
-      cvae-sipa: {}
-      cvae-h: {}
-      nn-e: {}
-      nn-p: {}
+      # The paper's recipe, at our widths and with a sixteenth of its episodes. Its equation 4 has an `alpha` of 0.001,
+      # and its authors' program the reverse.
+      hgcn-paper: {low_width: 16, width: 32, heads: 4, instances: 128}
+      hgcn-authors: {predictor: hgcn-paper, low_width: 16, width: 32, heads: 4, instances: 128, alpha: 0.999}
+      cvae-sip: {iterations: 1500, latent: [2, 8], divergence_weight: [0.005, 0.05]}
+      cvae-sipa: {iterations: 1500, latent: [2, 8], divergence_weight: [0.005, 0.05]}
+      cvae-h: {iterations: 1500}
+      nn-e: {decisions: 1000, scenarios: 5, steps: 4000, min_density: [0.1, 0.3], clip: [0.9, 1.0], validation: 5}
+      nn-p: {decisions: 1000, scenarios: 5, steps: 4000, min_density: [0.1, 0.3], clip: [0.9, 1.0], validation: 5}
       scaled-mean:
         factor: [0.65, 0.7, 0.75, 0.8, 0.85]
       quantile:
@@ -185,27 +185,17 @@ train:
   ndp:
     view: graph
     k: 5
+    widen: false
     predictors:
       hgcn: {iterations: 30, seed: 0}
       hgcn-seed1: {predictor: hgcn, iterations: 30, seed: 1}
       hgcn-seed2: {predictor: hgcn, iterations: 30, seed: 2}
       hgcn-flat: {predictor: hgcn, iterations: 30, high_level: none, balance: false}
       hgcn-agreement: {predictor: hgcn, iterations: 30, reward: agreement}
-      hgcn-paper:
-        predictor: hgcn
-        iterations: 30
-        high_level: complete
-        centred: false
-        costs: false
-        balance: false
-        reward: agreement
-        min_k: 10
-        max_k: 10
-      cvae-sip: {}
-      cvae-sipa: {}
-      cvae-h: {}
-      nn-e: {}
-      nn-p: {}
+      cvae-sip: {iterations: 600, latent: [2, 8]}
+      cvae-sipa: {iterations: 600, latent: [2, 8]}
+      nn-e: {decisions: 1000, scenarios: 3, node_limit: 100, clip: [0.35, 0.5, 0.65], validation: 4}
+      nn-p: {decisions: 1000, scenarios: 3, node_limit: 100, clip: [0.35, 0.5, 0.65], validation: 4}
       scaled-mean:
         factor: [1.4, 1.5, 1.6, 1.7]
       quantile:
@@ -271,34 +261,41 @@ benchmark:
       random: {}
       kmedoids: {}
       fast-forward: {}
-      cssc: {instances: 3}
+      cssc: {k: [10, 5], instances: 3}
     models:
-      nn-e: {instances: 3}
-      nn-p: {instances: 3}
+      nn-e: {instances: 10}
+      nn-p: {instances: 10}
       nearest-tabu: {times: 1}
+      # Any limit on the instances keeps a model that is not published from being the verdict's challenger.
+      hgcn-seed1: {k: 5, instances: 100}
+      hgcn-seed2: {k: 5, instances: 100}
+      hgcn-flat: {k: 5, instances: 100}
+      hgcn-agreement: {k: 5, instances: 100}
+      hgcn-paper: {instances: 100}
+      hgcn-authors: {instances: 100}
+      cvae-h: {k: 5, instances: 100}
   ndp:
     k: [10, 5, 20]
     methods:
       random: {}
       kmedoids: {}
       fast-forward: {}
-      cssc: {instances: 3}
+      cssc: {k: [10, 5], instances: 3}
     models:
-      nn-e: {instances: 3}
-      nn-p: {instances: 3}
-      hgcn-seed1: {k: 5}
-      hgcn-seed2: {k: 5}
-      hgcn-flat: {k: 5}
-      hgcn-agreement: {k: 5}
-      hgcn-paper: {k: [10, 5]}
-      cvae-h: {k: [10, 5]}
-  # The models that lost on validation data run on the first few only.
-  sslp: {models: {fix-linear: {instances: 10}, fix-lightgbm: {instances: 10}, fix-ann: {instances: 10}}}
-  uc: {models: {fix-linear: {instances: 10}, fix-ann: {instances: 10}, fix-hgcn: {instances: 10}}}
-  ndp-30: {models: {fix-ann: {instances: 10}, fix-lightgbm: {instances: 10}, fix-linear: {instances: 10}}}
+      nn-e: {instances: 10}
+      nn-p: {instances: 10}
+      hgcn-seed1: {k: 5, instances: 50}
+      hgcn-seed2: {k: 5, instances: 50}
+      hgcn-flat: {k: 5, instances: 50}
+      hgcn-agreement: {k: 5, instances: 50}
+  pflp: {methods: {mean: {}, kmedoids: {}, fast-forward: {}}}
+  uc: {}
+  sslp: {}
+  ndp-30: {}
 
 transfer:
   cflp-30x50: {source: general, models: {fix-lightgbm: {}, fix-unlearned: {}}}
+  knapsack-1000: {source: knapsack, models: {local-search: {}, steepest-search: {}}}
   cflp-500: {source: cflp, k: [10, 5, 20], methods: {random: {}, kmedoids: {}}, models: {hgcn: {}, quantile: {}}}
   cflp-20x40: {source: cflp, k: [10, 5, 20], methods: {random: {}, kmedoids: {}}, models: {hgcn: {}, quantile: {}}}
   ndp-500: {source: ndp, k: [10, 5, 20], methods: {random: {}}, models: {hgcn: {}, quantile: {}}}
