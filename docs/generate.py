@@ -1,6 +1,7 @@
-"""Write the parts of the manual that follow from the code and the cards. `make docs` runs this, and a test checks it.
+"""Write the parts of the manual that follow from the code, the cards and the published results.
 
-A page marks its generated part with two HTML comments, and everything between them is replaced.
+`make docs` runs this, and a test checks it. A page marks each generated part with two HTML comments, and everything
+between them is replaced.
 """
 
 import argparse
@@ -9,13 +10,13 @@ import inspect
 import re
 import textwrap
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields, is_dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-import tables
+import published_tables
 from tables import table
 from typer.main import get_command
 
@@ -220,17 +221,24 @@ def models() -> str:
 
 
 def pages() -> dict[Path, str]:
-    """Return the text that each page with a generated part should have, by its path."""
-    parts = {"commands.md": commands(), "methods.md": methods(), "models.md": models(), "python.md": python_reference()}
-    parts["published.md"] = tables.test_sets()
-    return {DOCS / name: _filled(DOCS / name, part) for name, part in parts.items()}
+    """Return the text that each page with generated parts should have, by its path."""
+    parts: dict[str, list[Callable[[], str]]] = {
+        "commands.md": [commands],
+        "methods.md": [methods],
+        "models.md": [models],
+        "python.md": [python_reference],
+        "published.md": [published_tables.test_sets],
+        "benchmarks.md": published_tables.BENCHMARKS,
+    }
+    return {DOCS / name: _filled(DOCS / name, [write() for write in writers]) for name, writers in parts.items()}
 
 
-def _filled(page: Path, part: str) -> str:
-    text, count = _GENERATED.subn(lambda marks: f"{marks[1]}\n{part}\n{marks[2]}", page.read_text(encoding="utf-8"))
-    if count != 1:
-        raise SystemExit(f"{page} must mark exactly one generated part, but it marks {count}")
-    return text
+def _filled(page: Path, parts: list[str]) -> str:
+    """Return the page with the parts between its marks, in order."""
+    text, waiting = page.read_text(encoding="utf-8"), iter(parts)
+    if (count := len(_GENERATED.findall(text))) != len(parts):
+        raise SystemExit(f"{page} must mark {len(parts)} generated parts, but it marks {count}")
+    return _GENERATED.sub(lambda marks: f"{marks[1]}\n{next(waiting)}\n{marks[2]}", text)
 
 
 def draw_plot(workspace: Path) -> None:

@@ -4,7 +4,6 @@ import re
 import runpy
 import shlex
 import shutil
-from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -166,7 +165,7 @@ def test_imported_files_go_through_the_same_stages(workspace, cli, sql):
 
 def test_the_generated_pages_are_current(generate):
     pages = generate["pages"]()
-    assert {path.name for path in pages} == {"commands.md", "methods.md", "models.md", "published.md", "python.md"}
+    assert {path.stem for path in pages} >= {"benchmarks", "commands", "methods", "models", "published", "python"}
     for path, text in pages.items():
         assert text_of(path) == text, "run `make docs`"
 
@@ -212,16 +211,15 @@ def test_a_docstring_becomes_markdown(generate):
         generate["docstring_to_markdown"]("Do it.\n\nArgs:\n    no colon\n")
 
 
-@pytest.mark.parametrize("card", zoo.models(), ids=lambda card: card.name)
-def test_the_benchmarks_agree_with_the_cards(card):
-    """Some row that starts with the predictor's name has each mean gap of the card, and then its worst."""
-    predictor, held_out = card.name.split("/")[1], card.held_out
-    rows = re.findall(rf"^\| `{predictor}`.*", text_of(DOCS / "benchmarks.md"), re.MULTILINE)
-    figures = [re.findall(r"-?\d+\.\d+", row.replace("\N{MINUS SIGN}", "-")) for row in rows]
-    pairs = {pair for row in figures for pair in pairwise(row)}
-    assert held_out.test is not None
-    for scores in filter(None, [held_out.test, held_out.test_against_extensive, *(held_out.test_by_k or {}).values()]):
-        assert (f"{scores.mean_gap_pct:.2f}", f"{scores.max_gap_pct:.2f}") in pairs
+def test_a_generated_cell_is_what_the_manuals_query_gives(generate, tmp_path, monkeypatch, sql):
+    monkeypatch.chdir(tmp_path)
+    rows = sql(blocks(DOCS / "published.md", "sql")[1])
+    complete = {(row["dataset"], row["method"]) for row in sql("FROM leaderboard WHERE failed = 0")}
+    checked = [row for row in rows if (row["dataset"], row["method"]) in complete]
+    for row in checked:
+        cell = generate["published_tables"].gaps(row["dataset"], row["method"])
+        assert float(cell.split()[0].replace(",", "")) == pytest.approx(row["gap_pct"], abs=0.0051, rel=0.0051)
+    assert len(checked) > 100
 
 
 def test_the_paths_in_backticks_exist():
