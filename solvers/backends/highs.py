@@ -21,7 +21,7 @@ _Status = highspy.HighsModelStatus
 _AT_A_LIMIT = (_Status.kTimeLimit, _Status.kIterationLimit, _Status.kSolutionLimit, _Status.kInterrupt)
 
 SMALLEST_ENTRY = 1e-12  # HiGHS drops coefficients up to 1e-9, and can be told to keep those above this
-_MAX_NODES = 2**31 - 1
+_MAX_NODES = _MAX_PIVOTS = 2**31 - 1
 _MAX_FOREGROUND_NONZEROS = 20_000  # a linear program with no more is solved in the caller's own thread
 _REPORT_EVERY = 0.2  # seconds, between reports of a new bound
 # HiGHS tells no count of pivots in mid-search, so a callback gets a guess from the calls and the root's rounds of cuts.
@@ -39,7 +39,8 @@ _SLOW_TO_START = (
     "mip_heuristic_run_root_reduced_cost",
 )
 # Exact edge weights take longer to set up than the few pivots of a warm start, so Devex pricing is used.
-_FOR_WARM_STARTS = {"simplex_dual_edge_weight_strategy": 1}
+_FOR_WARM_STARTS = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
+_FOR_COLD_STARTS = {"presolve": "choose", "simplex_dual_edge_weight_strategy": -1}  # HiGHS's defaults
 
 
 def solve_with_highs(program: Program, request: Request, tuning: Tuning) -> Outcome:
@@ -60,7 +61,7 @@ def load(program: Program, tuning: Tuning) -> Highs | None:
     options: dict[str, Any] = {"output_flag": False, "threads": 1, "large_matrix_value": 1e20}
     if not program.integer.any() or has_tiny_entries(program):
         options["small_matrix_value"] = SMALLEST_ENTRY
-    if tuning.warm or not tuning.presolve:
+    if not tuning.presolve:
         options["presolve"] = "off"
     if tuning.warm:
         options |= _FOR_WARM_STARTS
@@ -96,6 +97,23 @@ def solve_loaded(highs: Highs, clock: Clock, threads: int | None) -> Outcome:
     if threads is not None:
         return _linear_outcome(highs)
     return in_background(partial(_linear_outcome, highs), clock, partial(_stop, highs)) or Outcome("no_solution")
+
+
+def set_start(highs: Highs, *, is_warm: bool) -> None:
+    """Set up the next solves for a warm start, or else for a cold one, which drops the basis."""
+    _set(highs, _FOR_WARM_STARTS if is_warm else _FOR_COLD_STARTS)
+    if not is_warm:
+        highs.clearSolver()
+
+
+def limit_pivots(highs: Highs, count: int = _MAX_PIVOTS) -> None:
+    """Stop each later solve after so many pivots."""
+    highs.setOptionValue("simplex_iteration_limit", count)
+
+
+def ran_out_of_pivots(highs: Highs) -> bool:
+    """Say whether the last solve was stopped by `limit_pivots`."""
+    return bool(highs.getModelStatus() == _Status.kIterationLimit)
 
 
 def _linear_outcome(highs: Highs) -> Outcome:

@@ -9,7 +9,16 @@ import numpy as np
 
 from stochzoo.solvers.backends.checks import Checker
 from stochzoo.solvers.backends.conditioning import cost_factor, with_cost_factor
-from stochzoo.solvers.backends.highs import REFUSED, Highs, load, own_thread_pool, solve_loaded
+from stochzoo.solvers.backends.highs import (
+    REFUSED,
+    Highs,
+    limit_pivots,
+    load,
+    own_thread_pool,
+    ran_out_of_pivots,
+    set_start,
+    solve_loaded,
+)
 from stochzoo.solvers.backends.linear import checked_optima, proves_infeasibility
 from stochzoo.solvers.backends.program import Outcome, Program, Tuning, without_rows
 from stochzoo.solvers.backends.solve import solve_program
@@ -18,6 +27,7 @@ from stochzoo.solvers.runtime.clock import Clock
 
 _MAX_FOREGROUND_NONZEROS = 500_000  # a program with no more is solved in the caller's own thread
 _CHECKED_TOGETHER = 30_000  # the total of rows and columns in one batch of programs to check
+_MAX_PIVOTS_A_ROW, _MIN_PIVOTS = 1.0, 2000  # what a warm start is allowed, and the least however few its rows
 _VECTORS = ("cost", "lower", "upper", "row_lower", "row_upper")
 
 Basis = Any  # HiGHS's own record of one
@@ -105,10 +115,27 @@ class WarmStartedLp:
         if clock.expired() or not self._hold(program):
             return Outcome("no_solution")
         quick = program.matrix.nnz <= _MAX_FOREGROUND_NONZEROS
-        claim = solve_loaded(self._highs, clock, threads if quick else None)
+        claim = self._solve_held(len(program.row_lower), clock, threads if quick else None)
         if claim.status == "no_solution":
             self.forget()
         return claim if self._factor == 1 or claim.duals is None else replace(claim, duals=claim.duals / self._factor)
+
+    def _solve_held(self, rows: int, clock: Clock, threads: int | None) -> Outcome:
+        """Solve from the last basis, but start again from cold if that takes too many pivots.
+
+        On a degenerate program, a warm start can stall for a hundred times as long as a cold solve takes.
+        """
+        allowed = max(int(_MAX_PIVOTS_A_ROW * rows), _MIN_PIVOTS)
+        limit_pivots(self._highs, allowed)
+        claim = solve_loaded(self._highs, clock, threads)
+        if claim.status != "no_solution" or clock.expired() or not ran_out_of_pivots(self._highs):
+            return claim
+        limit_pivots(self._highs)
+        set_start(self._highs, is_warm=False)
+        claim = solve_loaded(self._highs, clock, threads)
+        if claim.status != "no_solution":  # If it was abandoned, it may still be running.
+            set_start(self._highs, is_warm=True)
+        return replace(claim, iterations=allowed + claim.iterations)
 
     def _hold(self, program: Program) -> bool:
         """Make the solver hold `program`. False if it refuses."""

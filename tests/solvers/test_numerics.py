@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from samples import farmer
 from scipy import sparse
+from scipy.optimize import linprog
 
 from stochzoo import datasets
 from stochzoo.solvers import Effect, Problem, Scenarios, SolverError, Stage, UnsupportedError, evaluate, solve
@@ -237,6 +238,28 @@ def test_a_warm_solve_that_is_not_optimal_is_solved_again(monkeypatch):
 
     monkeypatch.setattr(kept, "solve_loaded", wasteful)
     assert evaluate(cover([2, 6], None), {"buy": 1}).objective == pytest.approx(3 + 8 * 3)
+
+
+def test_a_warm_start_that_takes_too_many_pivots_starts_again_from_cold(monkeypatch):
+    monkeypatch.setattr(kept, "_MAX_PIVOTS_A_ROW", 0.1)
+    monkeypatch.setattr(kept, "_MIN_PIVOTS", 0)
+    monkeypatch.setattr(kept, "solve_program", None)  # The solver that is held has to give every answer.
+    restarts, rng = [], np.random.default_rng(0)
+
+    def set_start(held, *, is_warm):
+        restarts.append(not is_warm)
+        highs.set_start(held, is_warm=is_warm)
+
+    monkeypatch.setattr(kept, "set_start", set_start)
+    matrix, lp = sparse.csr_array(rng.random((30, 40)) ** 4), kept.WarmStartedLp()
+    limits = {"lower": np.zeros(40), "upper": np.full(40, np.inf), "row_upper": np.full(30, np.inf)}
+    for _ in range(4):
+        cost, demand = 1 + rng.random(40), 1 + rng.random(30)
+        program = Program(cost=cost, integer=np.zeros(40, bool), matrix=matrix, row_lower=demand, **limits)
+        outcome = lp.solve(program)
+        assert (outcome.status, outcome.objective) == ("optimal", pytest.approx(linprog(cost, -matrix, -demand).fun))
+        assert lp.solve(program).iterations == 0  # It is warm again.
+    assert sum(restarts) == 4
 
 
 def test_a_decomposition_that_stalls_hands_over_or_says_why(monkeypatch):
