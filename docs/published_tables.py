@@ -108,9 +108,9 @@ def test_sets() -> str:
 
 
 def verdicts() -> str:
-    """Return the table of each family's best learned model beside its strongest rival."""
+    """Return the table of each test set's best learned model beside its strongest rival."""
     rows = []
-    for name in ("scflp", "knapsack", "knapsack-1000", "cflp", "ndp", *HARD, "cflp-30x50"):
+    for name in ("scflp", "knapsack", "knapsack-1000", "cflp", "ndp", *HARD, "cflp-30x50", *_LARGER):
         found = verdict(name)
         model, rival = found.model, found.rivals[0]
         names = [f"`{name}`", "No" if found.instead else "Yes", label_of(model), label_of(rival.method)]

@@ -1,8 +1,10 @@
 """The published results and test sets: SQL with no store, and scoring anyone's decisions."""
 
+import hashlib
 import json
 from pathlib import Path
 
+import pyarrow as pa
 import pytest
 from samples import strict_json
 
@@ -14,12 +16,28 @@ from stochzoo.zoo.benchmark import test_sets
 from stochzoo.zoo.benchmark.test_sets import PUBLISHED, instances_of
 
 NAMES = PUBLISHED.datasets("test_sets")
+PROMISED = {  # the start of the SHA-256 of each test set's ids
+    "cflp": "654144b6e4af",
+    "cflp-20x40": "69ea5fcfa18e",
+    "cflp-30x50": "73ace71a5275",
+    "cflp-500": "dde1870ce6e6",
+    "knapsack": "61b9f360a24f",
+    "knapsack-1000": "99c1c31efd27",
+    "ndp": "4285619e4ee2",
+    "ndp-20": "10bfa6f30f19",
+    "ndp-30": "464725462334",
+    "ndp-500": "50a168b2d7d1",
+    "pflp": "98bf78d5f4b7",
+    "scflp": "d49de81925c0",
+    "sslp": "cc45ac7511a7",
+    "uc": "baf35517d66b",
+}
+TINY_SETTINGS = GenerateSettings(family="scflp", instances={}, size={"sites": 4, "scenarios": 6})
 
 
 @pytest.fixture(scope="module")
 def tiny_table(finished):
-    settings = GenerateSettings(family="scflp", instances={}, size={"sites": 4, "scenarios": 6})
-    return test_sets.test_set_of(Store(finished[0]), "scflp", settings)
+    return test_sets.test_set_of(Store(finished[0]), "scflp", TINY_SETTINGS)
 
 
 @pytest.fixture
@@ -53,19 +71,35 @@ def test_a_workspace_has_them_beside_its_own(workspace, sql):
 def test_no_published_decision_beats_its_best_known_value_or_its_bound(tmp_path, monkeypatch, sql):
     monkeypatch.chdir(tmp_path)
     (counts,) = sql("""
-        SELECT count(*) AS runs, count(sense) AS joined,
+        SELECT count(*) AS runs, count(bound) AS bounded,
                count(*) FILTER (sign * (objective - t.best_known) < 0) AS better,
                count(*) FILTER (sign * (t.best_known - bound) < -1e-6 * abs(bound)) AS beyond
         FROM results
         LEFT JOIN (SELECT *, if(sense = 'min', 1, -1) AS sign FROM test_sets) t USING (dataset, instance_id)
     """)
-    assert counts["runs"] == counts["joined"] > 1000 and counts["better"] == counts["beyond"] == 0
+    assert counts["runs"] == counts["bounded"] > 1000 and counts["better"] == counts["beyond"] == 0
+
+
+def test_a_published_test_set_keeps_its_name_and_its_instances():
+    for name, digest in PROMISED.items():
+        ids = " ".join(sorted(PUBLISHED.read("test_sets", name)["instance_id"].to_pylist()))
+        assert hashlib.sha256(ids.encode()).hexdigest().startswith(digest), name
+    assert sorted(PROMISED) == NAMES  # A new test set is added to those that are promised.
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_test_set_is_drawn_again_as_it_was_published(name):
     ((row, problem),) = instances_of(name, 1)
     assert (problem.source.instance_id(), problem.sense) == (row["instance_id"], row["sense"])
+
+
+def test_an_instance_whose_label_has_no_bound_gets_one(workspace, tiny_table):
+    labels = (store := Store(workspace)).read("labels", "scflp")
+    with store.writing("labels", "scflp") as write:
+        write(pa.Table.from_pylist([row | {"bound": None} for row in labels.to_pylist()], labels.schema))
+    rows = test_sets.test_set_of(store, "scflp", TINY_SETTINGS).to_pylist()
+    assert [row["instance_id"] for row in rows] == tiny_table["instance_id"].to_pylist()
+    assert all(0.95 * row["best_known"] < row["bound"] <= row["best_known"] * (1 + 1e-9) for row in rows)
 
 
 def test_a_score_has_the_true_costs_and_pairs_them_with_the_published_ones(tiny, cli):

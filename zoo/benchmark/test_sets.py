@@ -17,13 +17,14 @@ from stochzoo.datasets.stages.generation import GenerateSettings, drawn_instance
 from stochzoo.datasets.stages.instances import Row
 from stochzoo.datasets.store.schemas import TEST_SETS
 from stochzoo.datasets.store.tables import Store
-from stochzoo.solvers import InputError, Problem
+from stochzoo.solvers import InputError, Problem, solve
 from stochzoo.solvers.runtime.errors import listing
 from stochzoo.zoo.model.registry import PRETRAINED
 
 PUBLISHED = Store(PRETRAINED)  # which has the tables `test_sets` and `results`
 
 _MAX_DRAWS = 1000  # for each instance that is looked for; one in ten is in the test split
+_BOUND_GAP, _BOUND_SECONDS = 0.001, 120.0  # for the solve of an instance whose label has no bound
 
 
 def instances_of(name: str, first: int | None = None) -> Iterator[tuple[Row, Problem]]:
@@ -48,6 +49,8 @@ def instances_of(name: str, first: int | None = None) -> Iterator[tuple[Row, Pro
 def test_set_of(store: Store, dataset: str, settings: GenerateSettings) -> pa.Table:
     """Return the `test_sets` table for a generated dataset that has been labelled and benchmarked.
 
+    An instance whose label proved no bound is solved again, for longer.
+
     Raises:
         InputError: `settings` are not those that the dataset was generated with.
     """
@@ -66,6 +69,8 @@ def test_set_of(store: Store, dataset: str, settings: GenerateSettings) -> pa.Ta
         instance = drawn_instance(family, size, settings.seed, draw)
         if (label := waiting.pop(instance.instance_id(), None)) is not None:
             own = {"draw": draw, "checksum": _checksum(instance), "best_known": best_known[label["instance_id"]]}
+            if label["bound"] is None:
+                own["bound"] = solve(instance.problem(), gap=_BOUND_GAP, time_limit=_BOUND_SECONDS).bound
             rows.append(shared | label | own)
     return pa.Table.from_pylist(rows, TEST_SETS)
 
