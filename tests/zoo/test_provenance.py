@@ -83,7 +83,8 @@ def test_a_card_has_the_committed_settings_and_the_locks_code(card):
         source: with_released_names({stage: PARAMS[stage][source] for stage in ("generate", "label")})
         for source in settings.get("datasets", [dataset])
     }
-    assert card.training.pipeline == (pipelines[dataset] if section == "train" else {"datasets": pipelines})
+    recorded = card.training.pipeline.get("datasets", {dataset: card.training.pipeline})
+    assert {source: with_released_names(pipeline) for source, pipeline in recorded.items()} == pipelines
 
     grid, listed = Grid.of(section, name, settings["predictors"][name], settings["view"]), []
     grid.search(lambda candidate: listed.append(json.loads(json.dumps(stored_fields(candidate)))), widens=False)

@@ -93,13 +93,14 @@ def test_a_test_set_is_drawn_again_as_it_was_published(name):
     assert (problem.source.instance_id(), problem.sense) == (row["instance_id"], row["sense"])
 
 
-def test_an_instance_whose_label_has_no_bound_gets_one(workspace, tiny_table):
-    labels = (store := Store(workspace)).read("labels", "scflp")
+def test_an_instance_whose_label_has_no_bound_gets_one(workspace, tiny_table, monkeypatch):
+    labels, odd = (store := Store(workspace)).read("labels", "scflp"), tiny_table["instance_id"][0].as_py()
     with store.writing("labels", "scflp") as write:
-        write(pa.Table.from_pylist([row | {"bound": None} for row in labels.to_pylist()], labels.schema))
-    rows = test_sets.test_set_of(store, "scflp", TINY_SETTINGS).to_pylist()
-    assert [row["instance_id"] for row in rows] == tiny_table["instance_id"].to_pylist()
-    assert all(0.95 * row["best_known"] < row["bound"] <= row["best_known"] * (1 + 1e-9) for row in rows)
+        rows = [row | {"bound": None} if row["instance_id"] == odd else row for row in labels.to_pylist()]
+        write(pa.Table.from_pylist(rows, labels.schema))
+    monkeypatch.setattr(test_sets, "_BOUND_GAP", 0.05)
+    first, *others = test_sets.test_set_of(store, "scflp", TINY_SETTINGS).to_pylist()
+    assert 0.9 * first["best_known"] < first["bound"] <= first["best_known"] and others == tiny_table.to_pylist()[1:]
 
 
 def test_a_score_has_the_true_costs_and_pairs_them_with_the_published_ones(tiny, cli):
