@@ -15,6 +15,7 @@ from subprocess import CompletedProcess
 
 import pytest
 from filelock import FileLock
+from haste import shorten_warm_ups
 from hypothesis import settings
 from processes import LABELLING, stored_labels
 from samples import TINY, TINY_SELECTION, edit_params, run, strict_json
@@ -23,6 +24,7 @@ from stochzoo.cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+shorten_warm_ups()
 
 
 def pytest_collection_finish():

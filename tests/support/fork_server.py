@@ -14,6 +14,7 @@ import gc
 import marshal
 import os
 import pkgutil
+import runpy
 import select
 import shlex
 import shutil
@@ -149,6 +150,8 @@ def _serve(program, listener):
         (_import_all if name.startswith(f"{program}.") else import_module)(name)
     if registry := sys.modules.get("numba.core.registry"):
         registry.cpu_target.target_context.refresh()  # the imports that Numba leaves to its first routine
+    if program == "stochzoo":
+        runpy.run_path(str(Path(__file__).with_name("haste.py")))["shorten_warm_ups"]()
     gc.freeze()  # so that a fork's collections do not copy the pages of all that was imported
     gc.enable()
     _become_command(_next_connection(listener))

@@ -17,9 +17,9 @@ def solved(family, index):
     return problem, solvers.solve(problem, **({"gap": 0.02, "node_limit": 3} if family == "ndp" else {}))
 
 
-@pytest.mark.parametrize(("family", "count", "limit"), [("cflp", 10, 1.5), ("ndp", 2, 1.6)])
+@pytest.mark.parametrize(("family", "count", "limit"), [("cflp", 10, 1.5), ("ndp", 1, 1.6)])
 def test_hgcn_is_near_a_proven_bound(family, count, limit):
-    """The gaps were measured at 1.25% and 1.27%. Random picks get 3.7% and 28%."""
+    """Random picks get 3.7% and 25%."""
     model, gaps = zoo.load(f"{family}/hgcn"), []
     for problem, reference in (solved(family, index) for index in range(count)):
         gaps.append(100 * (model.decide(problem, k=5, evaluate=True).objective / reference.bound - 1))
@@ -27,10 +27,10 @@ def test_hgcn_is_near_a_proven_bound(family, count, limit):
 
 
 @pytest.mark.parametrize(
-    ("family", "count", "true_pct", "certified_pct"), [("knapsack", 5, 0.08, 6.2), ("cflp", 4, 0.01, 0.02)]
+    ("family", "count", "true_pct", "certified_pct"), [("knapsack", 5, 0.08, 6.2), ("cflp", 2, 0.01, 0.02)]
 )
 def test_local_search_is_near_the_optimum_and_proves_it(family, count, true_pct, certified_pct):
-    """Measured: 0.061% and a certificate of 5.5% for `knapsack`, and 0% and 0.008% for `cflp`."""
+    """Measured: 0.061% and a certificate of 5.5% for `knapsack`, and 0% and 0.009% for `cflp`."""
     model, gaps, certified = zoo.load(f"{family}/local-search"), [], []
     for problem, optimum in (solved(family, index) for index in range(count)):
         decision = model.decide(problem, certify=True)

@@ -1,0 +1,8 @@
+"""Leaves out waiting that only serves a fair timing, which no test depends on."""
+
+from stochzoo.zoo.benchmark import runs
+
+
+def shorten_warm_ups():
+    """Stop each method's untimed first run almost at once. It would take a second, for each of a dozen in a benchmark."""
+    runs._WARM_UP_SECONDS = 0.05
