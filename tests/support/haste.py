@@ -4,5 +4,5 @@ from stochzoo.zoo.benchmark import runs
 
 
 def shorten_warm_ups():
-    """Stop each method's untimed first run almost at once. It would take a second, for each of a dozen in a benchmark."""
+    """Stop each method's untimed first run almost at once. A benchmark has a dozen, which take a second each."""
     runs._WARM_UP_SECONDS = 0.05
