@@ -1,5 +1,6 @@
 """The command `score`, which judges a model, a method or anyone's decisions on a published test set."""
 
+import json
 import runpy
 import sys
 from pathlib import Path
@@ -67,6 +68,7 @@ def score(
 
 
 def _list_test_sets(as_json: bool) -> None:
+    from stochzoo.datasets.families.base import describe_size
     from stochzoo.datasets.store import catalog
     from stochzoo.zoo.benchmark.test_sets import PUBLISHED
 
@@ -74,7 +76,11 @@ def _list_test_sets(as_json: bool) -> None:
     if as_json:
         return print_json(rows)
     header = ["name", "family", "size", "instances", "best known above its bound, %"]
-    return print_table(header, ([*list(row.values())[:-1], fixed(row["mean_proven_gap_pct"])] for row in rows))
+    lines = [
+        [name, family, describe_size(json.loads(size)), instances, fixed(gap)]
+        for name, family, size, instances, gap in (row.values() for row in rows)
+    ]
+    return print_table(header, lines)
 
 
 def _solver(model: str | None, method: str | None, options: "Options") -> "Decide":

@@ -100,10 +100,10 @@ def test_sets() -> str:
     rows = []
     for name in PUBLISHED.datasets("test_sets"):
         instances = pl.DataFrame(PUBLISHED.read("test_sets", name))
-        size = {key: value for key, value in json.loads(instances["size"][0]).items() if not isinstance(value, bool)}
+        size = describe_size(json.loads(instances["size"][0]))
         proven = (100 * (instances["best_known"] - instances["bound"]) / instances["best_known"]).abs().to_numpy()
         figures = [len(instances), fixed(proven.mean()), fixed(proven.max())]
-        rows.append([f"`{name}`", f"`{instances['family'][0]}`", describe_size(size), *figures])
+        rows.append([f"`{name}`", f"`{instances['family'][0]}`", size, *figures])
     return table(["Test set", "Family", "Size", "Instances", "Mean proven gap, %", "Widest"], rows, 3)
 
 

@@ -177,8 +177,8 @@ def id_of(family: str, record: Mapping[str, Any]) -> str:
 
 
 def describe_size(size: Mapping[str, int]) -> str:
-    """Return a size in words, as in "10 facilities, 20 customers"."""
-    return ", ".join(f"{count} {what}" for what, count in size.items())
+    """Return a size in words, as in "10 facilities, 20 customers". A switch is named if it is on."""
+    return ", ".join(what if count is True else f"{count} {what}" for what, count in size.items() if count is not False)
 
 
 def require_shape(place: str, values: Sequence[Any], *axes: Axis) -> None:

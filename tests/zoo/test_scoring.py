@@ -59,6 +59,7 @@ def test_sql_answers_from_the_published_results_where_there_is_no_store(tmp_path
     assert [row["dataset"] for row in strict_json(printed.out)] == NAMES and "published results" in printed.err
     assert "run `dvc repro` in a workspace" in cli("sql", "FROM labels", status=2).err
     assert [row["name"] for row in strict_json(cli("score", "--json").out)] == NAMES
+    assert "5 facilities, 4 configurations, 8 customers  " in cli("score").out
 
 
 def test_a_workspace_has_them_beside_its_own(workspace, sql):
