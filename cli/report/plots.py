@@ -59,7 +59,7 @@ def gap_against_time(leaderboard: Sequence[LeaderboardRow]) -> str:
         if points:
             colour, marker = _MARKERS[runs[0].kind]
             axes.plot(*zip(*sorted(points), strict=True), color=colour, marker=marker, markersize=5, linewidth=0.8)
-            names[name] = points[0]
+            names[name if len(runs) > 1 else runs[0].method] = points[0]  # `auto@equal` is not plain `auto`
     axes.set_yscale("symlog", linthresh=_LINEAR_UP_TO, linscale=0.5)
     axes.set(xscale="log", xlabel="mean seconds to decide", ylabel="mean gap to the label, %")
     axes.margins(0.1)
