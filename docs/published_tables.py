@@ -10,7 +10,7 @@ from tables import table
 from stochzoo.cli.output import fixed
 from stochzoo.datasets.families.base import describe_size
 from stochzoo.zoo.benchmark.test_sets import PUBLISHED
-from stochzoo.zoo.benchmark.verdict import EQUAL_TIME, TWIN_OF, Verdict, verdict_of
+from stochzoo.zoo.benchmark.verdict import EQUAL_TIME, GAP_TO_BEST_KNOWN, TWIN_OF, Verdict, verdict_of
 
 Column = Callable[[str], str | None]  # from a method's name to its cell
 
@@ -22,8 +22,7 @@ _LARGER = ("cflp-500", "cflp-20x40", "ndp-500", "ndp-20")
 @cache
 def results(dataset: str) -> pl.DataFrame:
     """Return a test set's results, with each `gap` to the best value known."""
-    gap = 100 * (pl.col("objective") - pl.col("best_known")).abs() / pl.col("best_known").abs()
-    return pl.DataFrame(PUBLISHED.read("results", dataset)).with_columns(gap=gap)
+    return pl.DataFrame(PUBLISHED.read("results", dataset)).with_columns(gap=GAP_TO_BEST_KNOWN)
 
 
 def runs(dataset: str, method: str, k: int | None = None) -> pl.DataFrame:

@@ -13,6 +13,7 @@ from stochzoo.solvers.dispatch.confidence import reach
 from stochzoo.solvers.model.arrays import Floats
 
 EQUAL_TIME, TWIN_OF = "@equal", "twin-of-"  # in the names of the rivals' rows
+GAP_TO_BEST_KNOWN = 100 * (pl.col("objective") - pl.col("best_known")).abs() / pl.col("best_known").abs().clip(1e-9)
 
 _ABOUT_AS_LONG = 1.5  # times the challenger's time
 _MIN_SPEEDUP = 2  # over `auto`, for a model to be worth its upkeep
@@ -142,11 +143,11 @@ def verdict_of(results: pl.DataFrame) -> Verdict | None:
     if (model := challenger_of(results)) is None:
         return None
     own = results.filter(method=model)
-    gap = 100 * (pl.col("objective") - pl.col("best_known")).abs() / pl.col("best_known").abs().clip(1e-9)
     seconds = _mean(own["seconds"]) or 0.0
-    decided, rivals = own.select("instance_id", own=gap).drop_nulls(), []
+    decided, rivals = own.select("instance_id", own=GAP_TO_BEST_KNOWN).drop_nulls(), []
     for (method,), rows in results.filter(~pl.col("learned"), pl.col("method") != model).group_by("method"):
-        both = rows.select("instance_id", rival=gap).drop_nulls().join(decided, "instance_id").sort("instance_id")
+        theirs = rows.select("instance_id", rival=GAP_TO_BEST_KNOWN).drop_nulls()
+        both = theirs.join(decided, "instance_id").sort("instance_id")
         is_as_quick = rows["time_of"][0] == model or (_mean(rows["seconds"]) or 0.0) <= _ABOUT_AS_LONG * seconds
         differences = (both["rival"] - both["own"]).to_numpy()
         whole, capped = SampleMean.of(differences), SampleMean.of(differences.clip(max=_MAX_DIFFERENCE))
