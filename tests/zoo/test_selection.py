@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from stochzoo import datasets, solvers, zoo
 from stochzoo.solvers import Scenarios, UnsupportedError
 from stochzoo.zoo.benchmark import stage as benchmark
+from stochzoo.zoo.model.registry import PRETRAINED
 
 SELECTORS = ["hgcn", "paper", "cvae-sip", "cvae-sipa", "cvae-h"]
 SMALL = {"cflp": {"facilities": 4, "customers": 6}, "ndp": {"intermediates": 3}}
@@ -110,6 +111,7 @@ def test_publishing_records_each_k(selection_copy, cli, sql):
 @pytest.mark.parametrize("family", SMALL)
 def test_a_shipped_model_meets_the_papers_figures_on_its_card(family):
     card = zoo.load(f"{family}/hgcn").card
+    assert max(path.stat().st_size for path in (PRETRAINED / family).rglob("*")) < 1_000_000
     for k, paper in zip(("5", "10", "20"), {"cflp": (2.47, 1.37, 1.16), "ndp": (24.6, 6.1, 2.1)}[family], strict=True):
         scores = card.held_out.test_by_k[k]
         assert scores.instances >= 50 and scores.failed == 0 and scores.mean_gap_pct < paper

@@ -19,9 +19,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::stochzoo.zoo.UnfamiliarWarning"
 
 
 @pytest.mark.parametrize("dataset", HARD)
-def test_a_familys_best_model_decided_every_test_instance(dataset):
+def test_a_familys_best_model_has_learned_and_decided_every_test_instance(dataset):
     card = zoo.load(f"{dataset}/best").card
-    assert card.held_out.test.instances >= 50 and card.held_out.test.failed == 0
+    assert card.has_learned and card.held_out.test.instances >= 50 and card.held_out.test.failed == 0
 
 
 @pytest.mark.parametrize("dataset", HARD)
