@@ -24,13 +24,16 @@ def with_released_names(settings: Mapping[str, Any], *place: str) -> dict[str, A
 
     Args:
         settings: One dataset's settings by stage, as in `{"generate": {...}, "label": {...}}`, or a part of those.
+            For several datasets, `{"datasets": {name: settings}}`.
         *place: For a part, the released names that lead to it, as in `"label", "rivals"`.
     """
     renamed = _RELEASED_FIELD_NAMES.get(place, {})
     result: dict[str, Any] = {}
     for given_name, value in settings.items():
         name = renamed.get(given_name, given_name)
-        if isinstance(value, Mapping):
+        if (*place, name) == ("datasets",):
+            result[name] = {dataset: with_released_names(each) for dataset, each in value.items()}
+        elif isinstance(value, Mapping):
             result[name] = with_released_names(value, *place, name)
         elif (*place, name) == _SEARCH and isinstance(value, str):
             result[name] = RELEASED_SEARCH_NAMES.get(value, value)

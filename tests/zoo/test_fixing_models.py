@@ -151,6 +151,7 @@ def test_a_general_model_takes_any_problem_and_a_familys_takes_those_of_none(fix
         16,
         5,
     )
+    assert general.card.training.pipeline["datasets"]["uc"] == own.card.training.pipeline
     assert general.decide(farmer(), evaluate=True).objective == pytest.approx(108_390)
     other = datasets.generate("cflp", facilities=4, customers=5, scenarios=3)
     assert general.decide(other, time_limit=60, evaluate=True).objective == pytest.approx(

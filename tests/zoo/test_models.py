@@ -20,7 +20,7 @@ SHIPPED = [f"scflp/{name}" for name in ("ann", "lightgbm", "linear", "refined", 
 
 @pytest.fixture(scope="module")
 def unseen():
-    problems = [datasets.generate("scflp", seed) for seed in range(900_000, 900_010)]
+    problems = [datasets.generate("scflp", seed) for seed in range(900_000, 900_020)]
     return [(problem, solvers.solve(problem, "polished", gap=1e-3).objective) for problem in problems]
 
 
@@ -36,9 +36,9 @@ def test_a_shipped_model_is_as_good_as_its_card_says(name, unseen):
     model = zoo.load(name)
     gaps = [100 * (model.decide(problem, evaluate=True).objective / best - 1) for problem, best in unseen]
     claimed = model.card.held_out.test.mean_gap_pct
-    # The instances are seeded, so only a change of the model or the solvers moves this. Each mean is within 0.08 of
-    # its card's, and at most 10% above it.
-    assert claimed - 0.15 < statistics.fmean(gaps) < 1.2 * claimed
+    # The instances are seeded, so only a change of the model or the solvers moves this. Each mean is within 0.07 of
+    # its card's, and at most 1% above it.
+    assert claimed - 0.15 < statistics.fmean(gaps) < 1.1 * claimed
 
 
 @pytest.mark.parametrize("name", SHIPPED)

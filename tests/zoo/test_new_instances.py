@@ -17,7 +17,7 @@ def solved(family, index):
     return problem, solvers.solve(problem, **({"gap": 0.02, "node_limit": 3} if family == "ndp" else {}))
 
 
-@pytest.mark.parametrize(("family", "count", "limit"), [("cflp", 10, 1.5), ("ndp", 1, 1.6)])
+@pytest.mark.parametrize(("family", "count", "limit"), [("cflp", 10, 1.5), ("ndp", 2, 1.6)])
 def test_hgcn_is_near_a_proven_bound(family, count, limit):
     """Random picks get 3.7% and 25%."""
     model, gaps = zoo.load(f"{family}/hgcn"), []
@@ -27,7 +27,7 @@ def test_hgcn_is_near_a_proven_bound(family, count, limit):
 
 
 @pytest.mark.parametrize(
-    ("family", "count", "true_pct", "certified_pct"), [("knapsack", 5, 0.08, 6.2), ("cflp", 2, 0.01, 0.02)]
+    ("family", "count", "true_pct", "certified_pct"), [("knapsack", 5, 0.08, 6.2), ("cflp", 4, 0.01, 0.02)]
 )
 def test_local_search_is_near_the_optimum_and_proves_it(family, count, true_pct, certified_pct):
     """Measured: 0.061% and a certificate of 5.5% for `knapsack`, and 0% and 0.009% for `cflp`."""

@@ -108,13 +108,14 @@ def test_publishing_records_each_k(selection_copy, cli, sql):
     assert {k: scores.mean_gap_pct for k, scores in by_k.items()} == pytest.approx(gaps)
 
 
-@pytest.mark.parametrize("family", SMALL)
-def test_a_shipped_model_meets_the_papers_figures_on_its_card(family):
+@pytest.mark.parametrize(("family", "limits"), [("cflp", (2.47, 1.37, 1.16)), ("ndp", (0.5, 0.3, 0.15))])
+def test_a_shipped_model_is_small_and_its_card_has_small_gaps(family, limits):
+    """The limits for `cflp` are the paper's figures. Its `ndp` is another problem, so those are about twice our own."""
     card = zoo.load(f"{family}/hgcn").card
     assert max(path.stat().st_size for path in (PRETRAINED / family).rglob("*")) < 1_000_000
-    for k, paper in zip(("5", "10", "20"), {"cflp": (2.47, 1.37, 1.16), "ndp": (24.6, 6.1, 2.1)}[family], strict=True):
+    for k, limit in zip(("5", "10", "20"), limits, strict=True):
         scores = card.held_out.test_by_k[k]
-        assert scores.instances >= 50 and scores.failed == 0 and scores.mean_gap_pct < paper
+        assert scores.instances >= 50 and scores.failed == 0 and scores.mean_gap_pct < limit
 
 
 @pytest.mark.parametrize("name", ["cflp/hgcn", "ndp/hgcn", "cflp/cvae-sipa"])

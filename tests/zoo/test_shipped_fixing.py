@@ -26,14 +26,15 @@ def test_a_familys_best_model_has_learned_and_decided_every_test_instance(datase
 
 @pytest.mark.parametrize("dataset", HARD)
 def test_a_model_is_near_a_proven_bound_at_another_size(dataset):
-    """The widest gap is 2.0%, for `uc/best` on a fifth of the units that it knows. The mean scenario gets 16% there."""
+    """`uc/best` gets 2.0%, on a fifth of the units that it knows. The mean scenario gets 16% there."""
     family, size = PROVABLE[dataset]
     problem = datasets.generate(family, 900_000, **size)
-    bound = solvers.solve(problem, gap=0.005).bound
+    bound = solvers.solve(problem, gap=0.002).bound
     for name in (f"{dataset}/best", "general/best"):
         decision = zoo.load(name).decide(problem, evaluate=True)
         assert decision.objective == pytest.approx(solvers.evaluate(problem, decision.x).objective)
-        assert bound - 1e-6 * abs(bound) <= decision.objective <= bound + 0.03 * abs(bound)
+        limit = 0.025 if name == "uc/best" else 0.01
+        assert bound - 1e-6 * abs(bound) <= decision.objective <= bound + limit * abs(bound)
 
 
 def test_the_general_model_was_tested_on_a_family_that_it_never_saw():
