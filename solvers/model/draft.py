@@ -79,6 +79,8 @@ class Draft:
 
     def keep_rows(self, kept: Bools) -> None:
         """Drop the other rows."""
+        if kept.all():
+            return
         self.recourse, self.technology = (terms.part(kept[terms.row]) for terms in (self.recourse, self.technology))
         for terms in (self.recourse, self.technology):
             terms.row = (kept.cumsum() - 1)[terms.row]
@@ -86,7 +88,7 @@ class Draft:
 
     def keep_columns(self, kept: Bools) -> None:
         """Drop the other variables, unless that is all of them."""
-        if kept.any():
+        if kept.any() and not kept.all():
             self.recourse = self.recourse.part(kept[self.recourse.column])
             self.recourse.column = (kept.cumsum() - 1)[self.recourse.column]
             self.cost, self.lower, self.upper = (
@@ -143,11 +145,13 @@ def fixed(values: Floats) -> RandomVector:
 
 def times(vector: RandomVector, factor: Floats | float) -> RandomVector:
     """Return a vector times one factor, or one for each entry."""
-    return vector.part(np.arange(len(vector.core)), factor)
+    return vector if np.all(factor == 1) else vector.part(np.arange(len(vector.core)), factor)
 
 
 def joined(head: RandomVector, tail: RandomVector) -> RandomVector:
     """Return one vector after the other."""
+    if not len(tail.core):
+        return head
     core, slopes = np.append(head.core, tail.core), [each.slope for each in (head, tail) if each.slope is not None]
     if not slopes:
         return fixed(core)

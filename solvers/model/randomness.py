@@ -70,8 +70,18 @@ class RandomVector:
         """Return limits within which each entry lies, if the parameters lie within these, which may be infinite."""
         if self.slope is None:
             return self.core, self.core
-        rising, falling = self.slope.maximum(0), self.slope.minimum(0)
-        return self.core + rising @ least + falling @ most, self.core + rising @ most + falling @ least
+        slope, rows = self.slope, entry_rows(self.slope)
+        rising, falling = slope.data > 0, slope.data < 0
+
+        def total(
+            terms: Bools, values: Floats
+        ) -> Floats:  # SciPy's operators take many times as long on a small matrix
+            return np.bincount(rows[terms], slope.data[terms] * values[slope.indices[terms]], len(self.core))
+
+        return (
+            self.core + total(rising, least) + total(falling, most),
+            self.core + total(rising, most) + total(falling, least),
+        )
 
     def moves(self) -> Bools:
         """Say which entries depend on a parameter."""

@@ -127,18 +127,20 @@ def _rescale_choices(draft: Draft) -> None:
     entry = draft.recourse.entries.core
     is_one = is_choice[recourse.row] & (of_integer | is_penalty)
     draft.recourse.entries = replaced(draft.recourse.entries, is_one, fixed(np.sign(entry)))
-    for side in (draft.row_lower, draft.row_upper):
-        _snap(side, is_choice & (coefficient != 1))
+    if (is_divided := is_choice & (coefficient != 1)).any():
+        draft.row_lower, draft.row_upper = (_snapped(side, is_divided) for side in (draft.row_lower, draft.row_upper))
 
 
-def _snap(side: RandomVector, rows: Bools) -> None:
-    """Round, in place, those numbers of these rows' sides that only a division has left beside an integer."""
+def _snapped(side: RandomVector, rows: Bools) -> RandomVector:
+    """Return the side, with those numbers of these rows rounded that only a division has left beside an integer."""
+    side = RandomVector(side.core.copy(), None if side.slope is None else side.slope.copy())
     parts = [(side.core, rows & np.isfinite(side.core))]
     if side.slope is not None:
         parts.append((side.slope.data, np.repeat(rows, np.diff(side.slope.indptr))))
     for numbers, chosen in parts:
         near = numbers[chosen]
         numbers[chosen] = np.where(np.isclose(near, near.round(), rtol=1e-15, atol=0), near.round(), near)
+    return side
 
 
 def _merge_equal_rows(draft: Draft) -> None:
