@@ -1,7 +1,7 @@
 """The command `fingerprint`, which hashes the code that each kind of stage runs, for dvc.yaml to depend on."""
 
 import hashlib
-from importlib.metadata import entry_points
+from importlib.metadata import EntryPoints, entry_points
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
@@ -95,7 +95,8 @@ def source_files(stage: str) -> dict[str, Path]:
     files = {
         path.relative_to(code_links.INSTALLED).as_posix(): path for path in found if path.suffix in (".py", ".html")
     }
-    entries = (entry for kind in plug_ins for entry in entry_points(group=f"stochzoo.{kind}"))
+    installed = entry_points() if plug_ins else EntryPoints()  # each call reads a file of every installed package
+    entries = (entry for kind in plug_ins for entry in installed.select(group=f"stochzoo.{kind}"))
     for package in {entry.module.partition(".")[0] for entry in entries}:
         files |= _plug_in_files(package)
     return files

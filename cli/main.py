@@ -9,6 +9,7 @@ import sys
 import traceback
 import warnings
 from collections.abc import Callable
+from copy import copy
 from typing import Annotated, Any
 
 import typer
@@ -101,6 +102,16 @@ def _options(
     pass
 
 
+def _app_for(arguments: list[str]) -> typer.Typer:
+    """Return the application with only the subcommand that is asked for, if any. Typer builds all that it has."""
+    asked = [command for command in app.registered_commands if [command.name] == arguments[:1]]
+    if not asked:
+        return app
+    narrowed = copy(app)
+    narrowed.registered_commands, narrowed.registered_groups = asked, []
+    return narrowed
+
+
 def _show_warning(message: object, *details: Any, **more: Any) -> None:
     """Print a warning as a note for the user, without Python's file name and line."""
     note(f"note: {message}")
@@ -141,7 +152,7 @@ def main() -> None:
     _show_log()
     atexit.register(gc.freeze)  # Python's last collection would walk every library's objects: a second, with PyTorch.
     try:
-        app()
+        _app_for(sys.argv[1:])()
     except SystemExit as leaving:
         if leaving.code == _INTERRUPTED:
             # After Ctrl-C a solver may still be running in a thread, and an orderly exit would crash under it.

@@ -3,6 +3,8 @@
 import os
 import re
 from collections.abc import Iterator
+from copy import deepcopy
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +30,16 @@ class _DatesAsText(SafeConstructor):
 _DatesAsText.add_constructor(_DATE, SafeConstructor.construct_yaml_str)
 
 
+@lru_cache(maxsize=8)  # Parsing is slow, and a stage reads its settings several times.
+def _parsed(text: str) -> tuple[Any, Node]:
+    """Return the values of a YAML text, and its nodes as they are written."""
+    yaml = YAML(typ="safe", pure=True)
+    yaml.Constructor = _DatesAsText
+    root = yaml.compose(text)
+    # The constructor gets a copy, since it moves the keys that `<<` merges into their new mapping.
+    return None if root is None else yaml.constructor.construct_document(deepcopy(root)), root
+
+
 class YamlFile:
     """A parsed YAML file that knows the line of each key.
 
@@ -42,13 +54,11 @@ class YamlFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         text = read_text(path)
-        yaml = YAML(typ="safe", pure=True)
-        yaml.Constructor = _DatesAsText
         try:
-            self.content: Any = yaml.load(text)
-            self._root = YAML(typ="safe", pure=True).compose(text)
+            content, self._root = _parsed(text)
         except (YAMLError, ValueError) as error:
             raise InputError(f"{path}: not valid YAML: {error}") from None
+        self.content: Any = deepcopy(content)
 
     def place(self, *keys: str) -> str:
         """Return the file and line of a key, for a message. `keys` leads to it from the top level."""

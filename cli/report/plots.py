@@ -15,7 +15,6 @@ from matplotlib.axis import Axis
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, MaxNLocator
 from matplotlib.transforms import Bbox
 
@@ -71,6 +70,7 @@ def gap_against_time(leaderboard: Sequence[LeaderboardRow]) -> str:
     kinds = [kind for kind in _MARKERS if any(row.kind == kind for row in leaderboard)]
     keys = [Line2D([], [], color=_MARKERS[kind][0], marker=_MARKERS[kind][1], linestyle="") for kind in kinds]
     figure.legend(keys, [_LEGEND[kind] for kind in kinds], loc="outside upper center", ncols=3, frameon=False)
+    _lay_out(figure)
     _place_names(axes, names)
     return _svg(figure)
 
@@ -162,30 +162,38 @@ def _plain_ticks(*axes: Axis) -> None:
 
 def _place_names(axes: Axes, points: Mapping[str, tuple[float, float]]) -> None:
     """Write each name beside its point, at the nearest offset that covers the fewest points and other names."""
-    axes.figure.draw_without_rendering()  # type: ignore[union-attr]
     centres = axes.transData.transform(np.vstack([np.empty((0, 2)), *(line.get_xydata() for line in axes.lines)]))
     taken = [Bbox([centre - 4, centre + 4]) for centre in centres]
     taken.append(axes.bbox.translated(-axes.bbox.width, 0))  # the scale's numbers
     taken += [axes.bbox.translated(axes.bbox.width, 0)] * len(points)  # beyond the picture's edge, which is worst
     for name, point in points.items():
-        text = axes.annotate(name, point, (0, 0), textcoords="offset points", fontsize=8, in_layout=False)
-        overlaps = [_move_text(text, place).count_overlaps(taken) for place in _OFFSETS]
-        place = _OFFSETS[int(np.argmin(overlaps))]
-        taken.append(_move_text(text, place))
+        text = axes.annotate(name, point, (0, 0), textcoords="offset points", fontsize=8, ha="center", va="center")
+        at_point = text.get_window_extent()
+        boxes = {place: _moved(at_point, place, axes.figure.dpi) for place in _OFFSETS}
+        place = _OFFSETS[int(np.argmin([box.count_overlaps(taken) for box in boxes.values()]))]
+        across, up = map(int, np.sign(place))
+        text.set(position=place, ha=("center", "left", "right")[across], va=("center", "bottom", "top")[up])
+        taken.append(boxes[place])
         if place not in _OFFSETS[: len(_DIRECTIONS)]:
             leader = {"arrowstyle": "-", "color": "#999999", "linewidth": 0.5, "shrinkA": 0}
             axes.annotate("", point, place, textcoords="offset points", arrowprops=leader)
 
 
-def _move_text(text: Text, place: tuple[int, int]) -> Bbox:
-    """Move a name to this offset from its point, aligned away from it, and return the box that it then covers."""
-    across, up = (int(np.sign(distance)) for distance in place)
-    text.set(position=place, ha=("center", "left", "right")[across], va=("center", "bottom", "top")[up])
-    return text.get_window_extent()
+def _moved(box: Bbox, place: tuple[int, int], dpi: float) -> Bbox:
+    """Return what a name that is centred on its point covers at this offset, where it is aligned away from it."""
+    return box.translated(*(np.multiply(place, dpi / 72) + np.sign(place) * box.size / 2))
+
+
+def _lay_out(figure: Figure) -> None:
+    """Fix the places of the figure's parts. Saving would otherwise draw it twice, the first time to find them."""
+    if (engine := figure.get_layout_engine()) is not None:
+        engine.execute(figure)
+        figure.set_layout_engine(None)
 
 
 def _svg(figure: Figure) -> str:
     """Return the figure as SVG that can stand in a page beside others: no prologue or namespaces, and its own ids."""
+    _lay_out(figure)
     figure.savefig(file := io.StringIO(), format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
     text = file.getvalue()
     prefix = f"p{digest(text)[:6]}"
