@@ -15,16 +15,23 @@ from subprocess import CompletedProcess
 
 import pytest
 from filelock import FileLock
-from haste import shorten_warm_ups
+from fork_server import client_folder
+from haste import skip_waiting
 from hypothesis import settings
 from processes import LABELLING, stored_labels
-from samples import TINY, TINY_SELECTION, edit_params, run, strict_json
+from samples import SERVERS_ENVIRONMENT, TINY, TINY_SELECTION, edit_params, run, strict_json
 
 from stochzoo.cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
-shorten_warm_ups()
+skip_waiting()
+
+
+def pytest_configure(config):
+    """Start the fork servers before pytest's workers, so that those share them. A run without workers may need none."""
+    if config.getoption("numprocesses", None):
+        client_folder(SERVERS_ENVIRONMENT)
 
 
 def pytest_collection_finish():

@@ -24,7 +24,6 @@ import subprocess
 import sys
 import tempfile
 from contextlib import suppress
-from functools import cache
 from importlib import import_module
 from pathlib import Path
 
@@ -35,6 +34,7 @@ PROGRAMS = {
         [
             *(f"stochzoo.{name}" for name in ("cli", "zoo", "features", "datasets", "solvers")),
             *("lightgbm", "sklearn.linear_model", "torch._dynamo"),  # which training imports as it goes
+            *("pyarrow.acero", "matplotlib.backends.backend_svg", "matplotlib.backends.backend_agg"),
         ],
     ),
     "dvc": (
@@ -47,21 +47,26 @@ PROGRAMS = {
             "scmrepo.git.backend.dulwich",
             "scmrepo.git.backend.pygit2",
             "dvc_data.index",
-            "networkx",
+            *("networkx", "pygit2", "pyparsing", "ruamel.yaml"),
         ],
     ),
 }
 # Variables that are read as Python starts or a library is imported. A command that changes one is started afresh.
 _READ_AT_START = ("PYTHON", "NUMBA_", "OMP_", "OPENBLAS_", "MKL_", "POLARS_")
+_INHERITED = "STOCHZOO_TEST_FORKS"  # names the clients' folder to the processes that are started later
 
 
-@cache
 def client_folder(environment):
-    """Start the servers, which end with this process, and return a folder with a client for each, for the PATH.
+    """Return a folder with a client for each program, for the PATH.
 
-    Args:
-        environment: The servers' environment, as a tuple of (name, value) pairs.
+    The first call starts the servers, with this environment. They end with this process, and its children share them.
     """
+    if _INHERITED not in os.environ:
+        os.environ[_INHERITED] = str(_start_servers(environment))
+    return Path(os.environ[_INHERITED])
+
+
+def _start_servers(environment):
     folder = Path(tempfile.mkdtemp(prefix="forks-"))  # A socket's path is limited to about 100 bytes.
     atexit.register(shutil.rmtree, folder)
     for program in PROGRAMS:
@@ -72,7 +77,7 @@ def client_folder(environment):
             server = subprocess.Popen(
                 [sys.executable, "-P", __file__, program, str(listener.fileno())],
                 cwd=folder,
-                env=dict(environment),
+                env=environment,
                 stdin=subprocess.PIPE,
                 pass_fds=[listener.fileno()],
             )
@@ -151,7 +156,7 @@ def _serve(program, listener):
     if registry := sys.modules.get("numba.core.registry"):
         registry.cpu_target.target_context.refresh()  # the imports that Numba leaves to its first routine
     if program == "stochzoo":
-        runpy.run_path(str(Path(__file__).with_name("haste.py")))["shorten_warm_ups"]()
+        runpy.run_path(str(Path(__file__).with_name("haste.py")))["skip_waiting"]()
     gc.freeze()  # so that a fork's collections do not copy the pages of all that was imported
     gc.enable()
     _become_command(_next_connection(listener))

@@ -1,8 +1,11 @@
-"""Leaves out waiting that only serves a fair timing, which no test depends on."""
+"""Leaves out waiting that no test depends on."""
+
+import os
 
 from stochzoo.zoo.benchmark import runs
 
 
-def shorten_warm_ups():
-    """Stop each method's untimed first run almost at once. A benchmark has a dozen, which take a second each."""
-    runs._WARM_UP_SECONDS = 0.05
+def skip_waiting():
+    """Do not wait for what only serves a fair timing, or only guards against a power cut."""
+    runs._WARM_UP_SECONDS = 0.05  # Each of a benchmark's dozen methods would take a second.
+    os.fsync = lambda descriptor: None

@@ -25,7 +25,7 @@ ENVIRONMENT = {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
     "DVC_NO_ANALYTICS": "1",
 }
-_SERVERS_ENVIRONMENT = tuple(ENVIRONMENT.items())
+SERVERS_ENVIRONMENT = dict(ENVIRONMENT)  # which no test changes
 AUTHOR = ["-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false"]
 
 
@@ -144,7 +144,7 @@ def run(folder, *command, status=0, fresh=False):
     """
     environment = dict(ENVIRONMENT)
     if not fresh and command[0] in ("stochzoo", "dvc", "sh"):
-        environment["PATH"] = f"{client_folder(_SERVERS_ENVIRONMENT)}{os.pathsep}{environment['PATH']}"
+        environment["PATH"] = f"{client_folder(SERVERS_ENVIRONMENT)}{os.pathsep}{environment['PATH']}"
     done = subprocess.run(list(map(str, command)), cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
