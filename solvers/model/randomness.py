@@ -73,9 +73,8 @@ class RandomVector:
         slope, rows = self.slope, entry_rows(self.slope)
         rising, falling = slope.data > 0, slope.data < 0
 
-        def total(
-            terms: Bools, values: Floats
-        ) -> Floats:  # SciPy's operators take many times as long on a small matrix
+        def total(terms: Bools, values: Floats) -> Floats:
+            """Multiply by these entries of the slope. SciPy's operators take many times as long on a small matrix."""
             return np.bincount(rows[terms], slope.data[terms] * values[slope.indices[terms]], len(self.core))
 
         return (
