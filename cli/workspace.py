@@ -21,6 +21,7 @@ TEMPLATE = Path(__file__).parent / "template"
 _BUDGET = 30  # minutes
 
 # `dvc init` leaves this file empty. Writing it saves starting `dvc config` for each setting.
+_DVC = [sys.executable, "-m", "dvc"]  # which need not be on the PATH
 _DVC_CONFIG = "[core]\n    analytics = false\n    check_update = false\n"
 # These would point git at another repository. A git hook sets them, for instance.
 _GIT_VARIABLES = ("GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE")
@@ -122,7 +123,7 @@ def _run(folder: Path, program: str, *arguments: str) -> None:
     """
     from stochzoo.solvers import InputError
 
-    start = [sys.executable, "-m", "dvc"] if program == "dvc" else [program]
+    start = _DVC if program == "dvc" else [program]
     environment = {name: value for name, value in os.environ.items() if name not in _GIT_VARIABLES}
     command = " ".join([program, *arguments])
     try:

@@ -15,23 +15,24 @@ from subprocess import CompletedProcess
 
 import pytest
 from filelock import FileLock
-from fork_server import client_folder
+from fork_server import client_folder, fork_dvc_init
 from haste import skip_waiting
 from hypothesis import settings
 from processes import LABELLING, stored_labels
-from samples import SERVERS_ENVIRONMENT, TINY, TINY_SELECTION, edit_params, run, strict_json
+from samples import IN_PROCESS, SERVERS_ENVIRONMENT, TINY, TINY_SELECTION, edit_params, run, strict_json
 
 from stochzoo.cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 skip_waiting()
+gc.set_threshold(20_000)  # At the default of 700, collections take a sixth of the time of a large import.
 
 
 def pytest_configure(config):
     """Start the fork servers before pytest's workers, so that those share them. A run without workers may need none."""
-    if config.getoption("numprocesses", None):
-        client_folder(SERVERS_ENVIRONMENT)
+    if config.getoption("numprocesses", None) or "PYTEST_XDIST_WORKER" in os.environ:
+        fork_dvc_init(client_folder(SERVERS_ENVIRONMENT))
 
 
 def pytest_collection_finish():
@@ -108,13 +109,14 @@ def workspace(finished, tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session")
 def labelled(built_once):
-    """A workspace that is ready to be labelled, and the labels of an undisturbed run."""
+    """A workspace that is ready to be labelled, and the labels of an undisturbed run in one process."""
 
     def build(parent):
         run(parent, "stochzoo", "init", "work")
         edit_params(parent / "work", LABELLING)
         run(parent / "work", "dvc", "repro", "generate")
-        run(shutil.copytree(parent / "work", parent / "done", symlinks=True), "stochzoo", "label")
+        edit_params(done := shutil.copytree(parent / "work", parent / "done", symlinks=True), IN_PROCESS)
+        run(done, "stochzoo", "label")
 
     parent = built_once("labelling", build)
     return parent / "work", stored_labels(parent / "done")

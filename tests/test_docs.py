@@ -16,6 +16,7 @@ from samples import IN_PROCESS, REPOSITORY, edit_params, run
 
 from stochzoo import datasets, solvers, zoo
 from stochzoo.solvers import extending
+from stochzoo.solvers.analysis import value_curves
 
 DOCS = REPOSITORY / "docs"
 PAGES = [*sorted(REPOSITORY.glob("*.md")), *sorted(DOCS.glob("*.md"))]
@@ -95,7 +96,8 @@ def test_sql_examples(page, workspace, sql):
 
 
 @pytest.mark.parametrize("page", pages_with("console"))
-def test_command_examples(page, clone, shell):
+def test_command_examples(page, clone, shell, monkeypatch):
+    monkeypatch.setattr(value_curves, "_GRID_POINTS", 61)
     assert "objective" in shell("".join(blocks(page, "console")))
 
 
@@ -131,6 +133,7 @@ def test_a_model_of_ones_own_reaches_the_leaderboard(workspace, sql):
 
 def test_the_tutorial(clone, shell):
     smaller = {"collect.own.copies": 2, "train.own.predictors.hgcn.iterations": 2, "train.own.predictors.ann.epochs": 9}
+    smaller |= {"label.own.solution_pool.count": 3}
     scripts = blocks(DOCS / "tutorial.md", "console")[2:]
     exact, training, leaderboard, deciding, new_day = (shell(script, IN_PROCESS | smaller) for script in scripts)
     assert re.search(r"^status +optimal", exact, re.MULTILINE)

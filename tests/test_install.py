@@ -81,8 +81,14 @@ def test_an_installed_package_makes_a_working_workspace_and_loads_its_models(tmp
     for name in ("dvc.yaml", "params.yaml"):
         assert (tmp_path / "work" / name).read_bytes() == (REPOSITORY / name).read_bytes()
     # Labelling goes to a worker process, which has to find the installed package too. The other stages need none.
-    edit_params(tmp_path / "work", TINY | NO_RIVALS | {"workers": 1, "train.scflp.predictors": {"linear": None}})
+    fewer = {"generate.scflp.instances": {"train": 6, "validation": 2, "test": 1}, "workers": 1}
+    edit_params(tmp_path / "work", TINY | NO_RIVALS | fewer | {"train.scflp.predictors": {"linear": None}})
     run(tmp_path / "work", "dvc", "repro", "label", fresh=True)
     edit_params(tmp_path / "work", IN_PROCESS)
-    assert " linear-sample " in run(tmp_path / "work", "dvc", "repro", fresh=True).stdout
+    program = (  # in one interpreter, since starting one takes longer than any of these stages
+        "from stochzoo.cli.main import app\n"
+        "for stage in ('featurize', 'train', 'benchmark', 'leaderboard', 'report'):\n"
+        "    app([stage], standalone_mode=False)"
+    )
+    assert " linear-sample " in run(tmp_path / "work", python, "-c", program).stdout
     assert "linear-sample" in (tmp_path / "work/data/report.html").read_text(encoding="utf-8")

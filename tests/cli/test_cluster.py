@@ -7,7 +7,7 @@ import time
 
 import pytest
 from processes import dask_cluster, finish, has_ended, held, solvers_of, stored_labels, wait_for
-from samples import NO_RIVALS, REPOSITORY, RESULTS_BUT_RIVALS, edit_params, run, strict_json
+from samples import IN_PROCESS, NO_RIVALS, REPOSITORY, RESULTS_BUT_RIVALS, edit_params, run, strict_json
 
 from stochzoo.datasets.workers import cluster as client
 from stochzoo.datasets.workers.isolation import LostError
@@ -19,7 +19,8 @@ BAKERY, PROBES = REPOSITORY / "examples/bakery", REPOSITORY / "examples/forecast
 
 
 @pytest.fixture(scope="module")
-def cluster(tmp_path_factory):
+def cluster(tmp_path_factory, finished, labelled):
+    """It starts once the workspaces are built, since even an idle cluster takes a share of the cores."""
     with dask_cluster(tmp_path_factory.mktemp("cluster"), workers=2) as running:
         yield running
 
@@ -91,11 +92,12 @@ def test_the_loss_of_a_worker_and_then_of_the_scheduler(unlabelled, labelled, tm
         children = solvers_of(first)
         os.killpg(first.pid, signal.SIGKILL)
         wait_for(lambda: all(map(has_ended, children)))
-        cluster.add_worker()
+        cluster.add_worker("--no-nanny")
         finish(unlabelled, 5)
         cluster.scheduler.kill()
         printed = process.communicate(timeout=120)[0]
     assert process.returncode == 2 and "lost the Dask scheduler" in printed and "Traceback" not in printed, printed
+    edit_params(unlabelled, IN_PROCESS)
     assert "; 8 are cached" in cli("label").err
     assert stored_labels(unlabelled) == labelled[1]
 
@@ -110,5 +112,5 @@ def test_a_scheduler_that_cannot_be_used_says_why(unlabelled, cli, monkeypatch, 
     assert "needs that" in cli("solve", BAKERY, "--scheduler", gone.address, status=2).err
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert '".[dask]"' in cli("label", "--scheduler", gone.address, status=2).err
-    edit_params(unlabelled, {"scheduler": gone.address})
-    cli("label", "--workers", 2)
+    edit_params(unlabelled, {"scheduler": gone.address, "timeout": None})
+    cli("label", "--workers", 1)

@@ -38,13 +38,14 @@ def test_a_killed_run_loses_nothing(unlabelled, labelled, stop):
         wait_for(lambda: all(map(has_ended, children)))
     assert children and not (unlabelled / "data/labels/scflp").exists()
     assert [len(pq.read_table(path)) for path in saved(unlabelled)] == [1] * 5
+    edit_params(unlabelled, IN_PROCESS)
     again = run(unlabelled, "dvc", "repro", "label").stderr
     assert f"polished solves {INSTANCES - 5} instances; 5 are cached" in again
     assert stored_labels(unlabelled) == labelled[1] and not list(unlabelled.glob("data/**/*.tmp"))
 
 
 def test_a_second_run_is_turned_away_until_the_first_has_died(unlabelled, labelled, cli):
-    with held(unlabelled, "stochzoo", "label") as first:
+    with held(unlabelled, "stochzoo", "label", "--workers", 1) as first:
         finish(unlabelled, 1)
         for stage in ("label", "generate"):
             assert f"'scflp' is in use by `stochzoo label`, process {first.pid} on" in cli(stage, status=2).err
@@ -53,6 +54,7 @@ def test_a_second_run_is_turned_away_until_the_first_has_died(unlabelled, labell
         assert children
         first.kill()
         wait_for(lambda: all(map(has_ended, children)))  # orphans end by themselves
+    edit_params(unlabelled, IN_PROCESS)
     cli("label")
     assert stored_labels(unlabelled) == labelled[1]
 
@@ -187,6 +189,7 @@ def test_a_damaged_cache_file_is_named_and_solved_again_once_deleted(workspace, 
         copy.write_bytes(b"")
     assert f"{path}: damaged Parquet file" in cli("label", status=2).err
     path.unlink()
+    edit_params(workspace, IN_PROCESS)
     assert "extensive solves 4 instances" in run(workspace, "dvc", "repro", "label").stderr
     assert stored_labels(workspace) == before
 

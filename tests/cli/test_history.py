@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 import shop
-from samples import IN_PROCESS, edit_params, run, stages_run, strict_json
+from samples import IN_PROCESS, ROUGH_SCENARIOS, edit_params, run, stages_run, strict_json
 from torch_geometric.loader import DataLoader
 
 from stochzoo import datasets, features, zoo
@@ -18,6 +18,7 @@ MODEL = ["shop.lp", "--first-stage", "order", "--history", "history.csv"]
 DAYS = 32
 QUICK = {
     **IN_PROCESS,
+    **ROUGH_SCENARIOS,
     "history.own.path": "../history.csv",
     "label.own.solution_pool": ...,
     "train.own.predictors": {"linear": {"view": "context"}, "shortlist": {"neighbours": 2}, "quantile": {}},

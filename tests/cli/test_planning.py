@@ -3,6 +3,7 @@
 import farmers
 import polars as pl
 import pytest
+from ruamel.yaml import YAML
 from samples import edit_params, strict_json
 
 from stochzoo import datasets, solvers, zoo
@@ -131,7 +132,8 @@ def test_a_workspace_for_a_planners_model_can_be_risk_averse(farm, cli, result, 
     decided = result("solve", *MODEL, *reading, "--model", "work/data/models/own/linear", "--fix", "acres[corn]=90")
     assert decided["x"]["acres(corn)"] == 90 and "was trained for 0.333333 x the mean" in decided["message"]
     monkeypatch.chdir("work")
-    edit_params(farm / "work", {"label.own.cvar": None, "label.own.risk_weight": None})
+    methods = YAML().load(farm / "work/params.yaml")["label"]["own"]["methods"]
+    edit_params(farm / "work", {"label.own": {"methods": methods}})
     assert result("label")["own"]["solved"] == 10  # The cache of one risk does not serve another.
 
 

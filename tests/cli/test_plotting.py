@@ -6,23 +6,31 @@ import pytest
 from samples import REPOSITORY, strict_json
 
 from stochzoo import datasets, solvers
-from stochzoo.solvers.analysis.value_curves import curves
+from stochzoo.solvers.analysis import value_curves
 
 EXAMPLES = REPOSITORY / "examples"
+
+
+@pytest.fixture
+def coarse(monkeypatch):
+    """Each point of a curve takes a linear program for each leaf of the tree."""
+    monkeypatch.setattr(value_curves, "_GRID_POINTS", 61)
 
 
 def texts(path):
     return [element.text for element in ElementTree.parse(path).iter("{http://www.w3.org/2000/svg}text")]
 
 
+@pytest.mark.usefixtures("coarse")
 def test_the_curves_are_in_order_and_keep_isolated_points():
-    found = curves(datasets.read(EXAMPLES / "integer"), (-1.3, 2.4), [1.0])
+    found = value_curves.curves(datasets.read(EXAMPLES / "integer"), (-1.3, 2.4), [1.0])
     finite = np.isfinite(found.exact)
     assert dict(zip(found.b[finite], found.exact[finite], strict=True)) == {-1: 10, 0: 0, 1: 5, 2: 6}
     assert (found.lower <= found.strengthened + 1e-6).all() and (found.strengthened <= found.exact + 1e-6).all()
     assert found.b[np.isfinite(found.upper)].tolist() == [1]
 
 
+@pytest.mark.usefixtures("coarse")
 def test_a_value_function_is_drawn_with_both_approximations(cli, tmp_path):
     options = ["--at", 9.5, "--at", -4, "--range", "-10:10", "--json"]
     printed = strict_json(cli("plot", "value-function", EXAMPLES / "mixed", tmp_path / "phi.svg", *options).out)

@@ -66,6 +66,11 @@ def client_folder(environment):
     return Path(os.environ[_INHERITED])
 
 
+def fork_dvc_init(folder):
+    """Have `stochzoo init`, which does not look on the PATH, use the client for `dvc` in this folder too."""
+    import_module("stochzoo.cli.workspace")._DVC = [str(folder / "dvc")]
+
+
 def _start_servers(environment):
     folder = Path(tempfile.mkdtemp(prefix="forks-"))  # A socket's path is limited to about 100 bytes.
     atexit.register(shutil.rmtree, folder)
@@ -157,6 +162,7 @@ def _serve(program, listener):
         registry.cpu_target.target_context.refresh()  # the imports that Numba leaves to its first routine
     if program == "stochzoo":
         runpy.run_path(str(Path(__file__).with_name("haste.py")))["skip_waiting"]()
+        fork_dvc_init(Path.cwd())
     gc.freeze()  # so that a fork's collections do not copy the pages of all that was imported
     gc.enable()
     _become_command(_next_connection(listener))

@@ -108,10 +108,11 @@ def dask_cluster(folder, workers):
             with suppress(OSError, ValueError):
                 return json.loads(file.read_text())["address"]
 
-        def add_worker():
-            return start("worker", cluster.address, "--nthreads", 1, "--local-directory", folder)
+        def add_worker(*options):
+            return start("worker", cluster.address, "--nthreads", 1, "--local-directory", folder, *options)
 
         scheduler = start("scheduler", "--port", 0, "--scheduler-file", file)
         cluster = SimpleNamespace(address=wait_for(address), scheduler=scheduler, add_worker=add_worker)
-        cluster.workers = [add_worker() for _ in range(workers)]
+        # By default a worker is the child of a nanny, which is one more interpreter to start. One of those will do.
+        cluster.workers = [add_worker(*["--no-nanny"] * (number > 0)) for number in range(workers)]
         yield cluster

@@ -189,6 +189,8 @@ def without(*datasets):
 
 IN_PROCESS = {"workers": 1, "timeout": None}  # the settings with which a stage starts no process of its own
 NO_RIVALS = {"benchmark.scflp.rivals": False}  # They run against the clock, which takes most of a tiny benchmark.
+# In a workspace from `init --from`, the search for a representative scenario then ends at one of its first guesses.
+ROUGH_SCENARIOS = {"label.own.representative.tolerance": 0.1}
 
 TINY = {
     **without("cflp", "knapsack", "pflp"),

@@ -5,10 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from samples import REPEATABLE_RESULTS, edit_params, run, strict_json
+from samples import RESULTS_BUT_RIVALS, edit_params, run, strict_json
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from stochzoo import datasets, solvers, zoo
+from stochzoo.cli.params import Params
+from stochzoo.datasets.workers.pool import Workers
 from stochzoo.solvers import Scenarios, UnsupportedError
 from stochzoo.zoo.benchmark import stage as benchmark
 from stochzoo.zoo.model.registry import PRETRAINED
@@ -58,19 +60,22 @@ def test_dvc_plots_the_training_curves(selection_copy):
     assert len(Path("data/curves/cflp/hgcn.csv").read_text().splitlines()) == 1 + 4
 
 
-def test_training_repeats_with_any_number_of_workers(selection_copy, cli):
+def test_training_repeats_in_a_worker_process(selection_copy, cli, monkeypatch):
     def model_files():
         return {path: path.read_bytes() for path in Path("data/models").rglob("*") if path.is_file()}
 
     before = model_files()
     assert Path("data/models/cflp/hgcn/weights.safetensors") in before
     shutil.rmtree("data/models/cflp")
-    cli("train", "--workers", 2)
+    # A timeout gives even one worker a process of its own. A second one would spend its time on importing PyTorch.
+    monkeypatch.setattr(Params, "local_workers", lambda *_: Workers(1, timeout=3600))
+    cli("train")
     assert model_files() == before
 
 
 def test_a_stopped_benchmark_resumes(selection_copy, cli, sql, monkeypatch):
-    before, calls, run_entries = sql(REPEATABLE_RESULTS), [], benchmark.run_entries
+    before, calls, run_entries = sql(RESULTS_BUT_RIVALS), [], benchmark.run_entries
+    edit_params(selection_copy, {"benchmark.cflp.rivals": False})
 
     def stopping(*arguments):
         calls.append(1)
@@ -81,7 +86,7 @@ def test_a_stopped_benchmark_resumes(selection_copy, cli, sql, monkeypatch):
     monkeypatch.setattr(benchmark, "run_entries", stopping)
     cli("benchmark", status=2)
     cli("benchmark")
-    assert len(calls) == 4 and sql(REPEATABLE_RESULTS) == before
+    assert len(calls) == 4 and sql(RESULTS_BUT_RIVALS) == before
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pytest
-from samples import edit_params
+from samples import IN_PROCESS, edit_params
 
 from stochzoo import zoo
 from stochzoo.datasets.stages.instances import instance_of
@@ -79,6 +79,7 @@ def test_training_is_repeatable_and_blind_to_the_test_labels(workspace, cli):
     with Store().writing("labels", "scflp") as write:
         write(pa.Table.from_pylist(rows, labels.schema))
     shutil.rmtree("data/models/scflp")
+    edit_params(workspace, IN_PROCESS)  # The first run had two workers.
     cli("train")
     assert model_files() == before
 
@@ -106,7 +107,7 @@ def test_publishing_adds_the_test_results_of_those_very_weights(workspace, cli, 
     held_out = zoo.load("published/scflp/linear").card.held_out
     assert (held_out.test.instances, held_out.test.mean_gap_pct) == (4, pytest.approx(row["mean_gap_pct"]))
     assert held_out.test_against_extensive.max_gap_pct == pytest.approx(row["max_extensive_gap_pct"])
-    edit_params(workspace, {"train.scflp.predictors": {"linear": {"ridge": 3}}})
+    edit_params(workspace, IN_PROCESS | {"train.scflp.predictors": {"linear": {"ridge": 3}}})
     cli("train")
     assert "no test results since it was trained" in cli("publish", "scflp", "published", status=2).err
 
