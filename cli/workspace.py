@@ -20,8 +20,8 @@ TEMPLATE = Path(__file__).parent / "template"
 
 _BUDGET = 30  # minutes
 
+_DVC = [sys.executable, "-m", "dvc"]  # `dvc` itself need not be on the PATH.
 # `dvc init` leaves this file empty. Writing it saves starting `dvc config` for each setting.
-_DVC = [sys.executable, "-m", "dvc"]  # which need not be on the PATH
 _DVC_CONFIG = "[core]\n    analytics = false\n    check_update = false\n"
 # These would point git at another repository. A git hook sets them, for instance.
 _GIT_VARIABLES = ("GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE")

@@ -75,7 +75,8 @@ class RandomVector:
 
         def total(terms: Bools, values: Floats) -> Floats:
             """Multiply by these entries of the slope. SciPy's operators take many times as long on a small matrix."""
-            return np.bincount(rows[terms], slope.data[terms] * values[slope.indices[terms]], len(self.core))
+            products = slope.data[terms] * values[slope.indices[terms]]
+            return np.bincount(rows[terms], products, len(self.core)).astype(float, copy=False)
 
         return (
             self.core + total(rising, least) + total(falling, most),
