@@ -28,21 +28,23 @@ def plants(seed, scale=1.0, count=25):
     return Problem(first, second, -np.eye(4, 2), scenarios, [Effect("row_lower", [0, 1], row=[2, 3])])
 
 
-@pytest.fixture(scope="module")
-def trained(tmp_path_factory):
+@pytest.fixture(scope="session")
+def trained(built_once):
     """The models alone, away from their workspace; and the leaderboard."""
-    parent = tmp_path_factory.mktemp("own")
-    datasets.write(plants(0), parent / "plants")
-    run(parent, "stochzoo", "init", "work", "--from", "plants")
-    sizes = {"vary.own.instances": {"train": 14, "validation": 4, "test": 4}, **IN_PROCESS}
-    edit_params(
-        parent / "work", sizes | {"train.own.predictors.hgcn.iterations": 2, "train.own.predictors.ann.epochs": 20}
-    )
-    assert "the best on validation data" in run(parent / "work", "dvc", "repro").stdout
-    board = strict_json(run(parent / "work", "stochzoo", "sql", "FROM leaderboard", "--json").stdout)
-    shutil.copytree(parent / "work/data/models/own", parent / "elsewhere")
-    shutil.rmtree(parent / "work")
-    return parent / "elsewhere", {row["method"]: row for row in board}
+
+    def build(parent):
+        datasets.write(plants(0), parent / "plants")
+        run(parent, "stochzoo", "init", "work", "--from", "plants")
+        sizes = {"vary.own.instances": {"train": 14, "validation": 4, "test": 4}, **IN_PROCESS}
+        epochs = {"train.own.predictors.hgcn.iterations": 2, "train.own.predictors.ann.epochs": 20}
+        edit_params(work := parent / "work", sizes | epochs)
+        assert "the best on validation data" in run(work, "dvc", "repro").stdout
+        (parent / "board.json").write_text(run(work, "stochzoo", "sql", "FROM leaderboard", "--json").stdout)
+        shutil.copytree(work / "data/models/own", parent / "elsewhere")
+        shutil.rmtree(work)
+
+    parent = built_once("own", build)
+    return parent / "elsewhere", {row["method"]: row for row in strict_json((parent / "board.json").read_text())}
 
 
 def test_all_compete_and_the_best_on_validation_data_is_deployed(trained):
