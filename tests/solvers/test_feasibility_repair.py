@@ -7,7 +7,7 @@ from mixed import SHAPES, fixed_recourse_problem, mixed_problem
 from samples import farmer
 
 from stochzoo.solvers import evaluate, solve
-from stochzoo.solvers.algorithms.reduction.scenario_generation import made_feasible
+from stochzoo.solvers.algorithms.reduction.feasibility_repair import made_feasible
 from stochzoo.solvers.algorithms.reduction.selection import random
 from stochzoo.solvers.algorithms.reduction.surrogate import solve_for_scenario
 from stochzoo.solvers.recourse.completeness import has_complete_recourse

@@ -5,7 +5,7 @@ from dataclasses import replace
 from stochzoo.datasets.families.general.instance import aligned
 from stochzoo.datasets.families.general.structure import Structure
 from stochzoo.solvers import Problem, Solution
-from stochzoo.solvers.algorithms.reduction.scenario_generation import made_feasible
+from stochzoo.solvers.algorithms.reduction.feasibility_repair import made_feasible
 from stochzoo.solvers.algorithms.reduction.surrogate import plausible, solve_for_scenario
 from stochzoo.solvers.dispatch.options import Options
 from stochzoo.solvers.model.arrays import Floats

@@ -14,7 +14,7 @@ from stochzoo.datasets.stages.labelling.settings import RepresentativeSettings
 from stochzoo.datasets.stages.released_names import RELEASED_SEARCH_NAMES, with_released_names
 from stochzoo.datasets.store.schemas import NAMED_VALUES, REAL, TEXT
 from stochzoo.solvers import InputError
-from stochzoo.solvers.algorithms.reduction.scenario_generation import made_feasible
+from stochzoo.solvers.algorithms.reduction.feasibility_repair import made_feasible
 from stochzoo.solvers.algorithms.reduction.surrogate import solve_for_scenario
 from stochzoo.solvers.model.arrays import Floats
 from stochzoo.solvers.model.decision import to_vector
